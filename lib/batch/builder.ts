@@ -1,0 +1,93 @@
+import type { BadRecord, Origin, Rejects } from '../contracts/bad-record.ts';
+import type { BatchBuilder, SourceRecord } from '../contracts/source.ts';
+import type { StoredFrame, TableWriter, Workspace } from '../contracts/workspace.ts';
+import { type Cell, rowEncoder, ValueError } from '../core/cells.ts';
+import type { AnySchema } from '../core/schema.ts';
+import type { Field } from '../core/types.ts';
+import { valueToJson } from '../core/value-text.ts';
+import { rejectNulls } from './bad-rows.ts';
+import { ORIGIN_FIELDS, originCells } from './origin.ts';
+import { columnDefinitions } from './sql.ts';
+
+/** Gathers what a source reads into one table. */
+export class TableBuilder implements BatchBuilder {
+  readonly schema: AnySchema;
+  readonly workspace: Workspace;
+  readonly keepsRaw: boolean;
+  readonly #rejects: Rejects;
+  readonly #fields: readonly Field[];
+  readonly #encode: (row: unknown) => Cell[];
+  #table: string | undefined;
+  /** Stays open over successive calls that add rows from JavaScript. */
+  #writer: TableWriter | undefined;
+  #rowCount = 0;
+  #hasUncheckedRows = false;
+
+  constructor(schema: AnySchema, workspace: Workspace, rejects: Rejects) {
+    this.schema = schema;
+    this.workspace = workspace;
+    this.keepsRaw = rejects.keepsRaw;
+    this.#rejects = rejects;
+    this.#fields = [...schema.fields, ...ORIGIN_FIELDS];
+    this.#encode = rowEncoder(schema.fields);
+  }
+
+  reject(record: BadRecord): void {
+    this.#rejects.reject(record);
+  }
+
+  addRows(rows: Iterable<unknown>, first: Origin = {}): Promise<void> {
+    let position = BigInt(first.position ?? this.#rowCount);
+    function* records(): Iterable<SourceRecord> {
+      for (const row of rows) yield { row, origin: { ...first, position: position++ } };
+    }
+    return this.addRecords(records());
+  }
+
+  async addRecords(records: Iterable<SourceRecord>): Promise<void> {
+    this.#writer ??= await this.workspace.createWriter(this.#fields);
+    for (const { row, origin, raw } of records) {
+      const kept = this.keepsRaw ? (raw ?? Buffer.from(valueToJson(row))) : undefined;
+      try {
+        const cells = this.#encode(row);
+        cells.push(...originCells(origin, kept));
+        this.#writer.append(cells);
+        this.#rowCount++;
+      } catch (error) {
+        if (!(error instanceof ValueError)) throw error;
+        this.reject({ stage: 'decode', reason: error.message, origin, raw: kept });
+      }
+    }
+  }
+
+  async addSql(select: string): Promise<number> {
+    await this.#drainWriter();
+    this.#table ??= this.workspace.tableName();
+    const added = await this.workspace.run(
+      `${this.#create(this.#table)}; INSERT INTO ${this.#table} BY NAME ${select}`,
+    );
+    this.#rowCount += added;
+    this.#hasUncheckedRows = true;
+    return added;
+  }
+
+  async finish(): Promise<StoredFrame> {
+    await this.#drainWriter();
+    const relation = this.#table ?? this.workspace.tableName();
+    if (this.#table === undefined) await this.workspace.run(this.#create(relation));
+    const frame = { schema: this.schema, relation, rowCount: this.#rowCount };
+    return this.#hasUncheckedRows ? rejectNulls(frame, 'decode', this) : frame;
+  }
+
+  #create(table: string): string {
+    return `CREATE TABLE IF NOT EXISTS ${table} (${columnDefinitions(this.#fields)})`;
+  }
+
+  async #drainWriter(): Promise<void> {
+    const written = this.#writer?.finish();
+    this.#writer = undefined;
+    if (written === undefined) return;
+    if (this.#table === undefined) this.#table = written.name;
+    else await this.workspace.run(`INSERT INTO ${this.#table} FROM ${written.name}; DROP TABLE ${written.name}`);
+  }
+}
