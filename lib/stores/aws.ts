@@ -1,0 +1,66 @@
+import { type ErrorCode, MillraceError, messageOf } from '../core/errors.ts';
+import { isRecord } from '../core/json.ts';
+
+const CONNECT_TIMEOUT_MS = 5000;
+const MAX_ATTEMPTS = 5;
+
+interface ClientSettings {
+  readonly maxAttempts: number;
+  readonly requestHandler: { readonly connectionTimeout: number; readonly socketTimeout: number };
+}
+
+/**
+ * By default the SDK waits for ever, and a connection kept across a Lambda freeze may be dead with no sign of it.
+ * A request that sees no traffic for `silenceMs` is given up, and tried again on another connection.
+ */
+export function clientSettings(silenceMs: number): ClientSettings {
+  return {
+    maxAttempts: MAX_ATTEMPTS,
+    requestHandler: { connectionTimeout: CONNECT_TIMEOUT_MS, socketTimeout: silenceMs },
+  };
+}
+
+export function statusOf(error: unknown): number | undefined {
+  const status = isRecord(error) && isRecord(error.$metadata) ? error.$metadata.httpStatusCode : undefined;
+  return typeof status === 'number' ? status : undefined;
+}
+
+export function nameOf(error: unknown): string {
+  return error instanceof Error ? error.name : '';
+}
+
+export interface AwsCall {
+  /** What was tried, to follow "Cannot". */
+  readonly attempt: string;
+  /** The IAM actions that it needs. */
+  readonly permission: string;
+  /** The way out of each error that is particular to the service, by name. No retry helps with these. */
+  readonly advice: Readonly<Record<string, string>>;
+}
+
+/** Errors with a 4xx status that pass by themselves. */
+const PASSING = /Throttl|ThroughputExceeded|LimitExceeded|SlowDown|Timeout|Conflict|OperationAborted|Skewed|BadDigest/;
+const BAD_CREDENTIALS = /CredentialsProvider|UnrecognizedClient|InvalidAccessKeyId|Signature|ExpiredToken|InvalidToken/;
+
+export function awsFailure(code: ErrorCode, call: AwsCall, error: unknown): MillraceError {
+  if (error instanceof MillraceError) return error;
+  const advice = lastingCause(call, error);
+  const name = ['', 'Error'].includes(nameOf(error)) ? '' : `${nameOf(error)}: `;
+  const reason = `${name}${messageOf(error)}`.replace(/\.$/, '');
+  const wayOut = advice ?? 'Try again. If it lasts, check the capacity of the service and the network route to it.';
+  return new MillraceError(code, `Cannot ${call.attempt} (${reason}). ${wayOut}`, {
+    cause: error,
+    retryable: advice === undefined,
+  });
+}
+
+function lastingCause(call: AwsCall, error: unknown): string | undefined {
+  const name = nameOf(error);
+  const status = statusOf(error) ?? 0;
+  if (call.advice[name] !== undefined) return call.advice[name];
+  if (PASSING.test(name) || status === 408 || status === 429) return undefined;
+  if (BAD_CREDENTIALS.test(name)) return 'Provide valid AWS credentials, for example through AWS_PROFILE.';
+  if (name.startsWith('AccessDenied') || status === 403) return `Allow ${call.permission} on it.`;
+  if (messageOf(error) === 'Region is missing') return 'Set AWS_REGION.';
+  return status >= 300 && status < 500 ? 'The service refused the request: check its name and settings.' : undefined;
+}
