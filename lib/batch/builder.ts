@@ -44,19 +44,15 @@ export class TableBuilder implements BatchBuilder {
     return this.addRecords(records());
   }
 
-  async addRecords(records: Iterable<SourceRecord>): Promise<void> {
+  addRecords(records: Iterable<SourceRecord>): Promise<void> {
+    return this.addCells(this.#checked(records));
+  }
+
+  async addCells(rows: Iterable<readonly Cell[]>): Promise<void> {
     this.#writer ??= await this.workspace.createWriter(this.#fields);
-    for (const { row, origin, raw } of records) {
-      const kept = this.keepsRaw ? (raw ?? Buffer.from(valueToJson(row))) : undefined;
-      try {
-        const cells = this.#encode(row);
-        cells.push(...originCells(origin, kept));
-        this.#writer.append(cells);
-        this.#rowCount++;
-      } catch (error) {
-        if (!(error instanceof ValueError)) throw error;
-        this.reject({ stage: 'decode', reason: error.message, origin, raw: kept });
-      }
+    for (const cells of rows) {
+      this.#writer.append(cells);
+      this.#rowCount++;
     }
   }
 
@@ -77,6 +73,18 @@ export class TableBuilder implements BatchBuilder {
     if (this.#table === undefined) await this.workspace.run(this.#create(relation));
     const frame = { schema: this.schema, relation, rowCount: this.#rowCount };
     return this.#hasUncheckedRows ? rejectNulls(frame, 'decode', this) : frame;
+  }
+
+  *#checked(records: Iterable<SourceRecord>): Iterable<Cell[]> {
+    for (const { row, origin, raw } of records) {
+      const kept = this.keepsRaw ? (raw ?? Buffer.from(valueToJson(row))) : undefined;
+      try {
+        yield this.#encode(row).concat(originCells(origin, kept));
+      } catch (error) {
+        if (!(error instanceof ValueError)) throw error;
+        this.reject({ stage: 'decode', reason: error.message, origin, raw: kept });
+      }
+    }
   }
 
   #create(table: string): string {

@@ -1,3 +1,4 @@
+import type { Cell } from '../core/cells.ts';
 import type { Deadline } from '../core/deadline.ts';
 import type { Json } from '../core/json.ts';
 import type { AnySchema, Schema } from '../core/schema.ts';
@@ -42,6 +43,12 @@ export interface Source<Row = AnyRow> {
 
   /** For `millrace reset`: the offset to go on from. Throw, saying what to do instead, where that cannot be done. */
   seek?(target: SeekTarget, current: Json, context: LaneContext): Promise<Json>;
+
+  /**
+   * For `millrace migrate`: one offset that every lane of a new layout can start from, given the checkpoint's initial
+   * offset and the committed offset of each old lane.
+   */
+  mergeOffsets?(initial: Json, lanes: readonly Json[]): Json;
 
   /** Closes connections. The source may be used again afterwards. */
   stop?(): void | Promise<void>;
@@ -108,6 +115,8 @@ export interface BatchBuilder extends Rejects {
   addRows(rows: Iterable<unknown>, first?: Origin): Promise<void>;
   /** The same, for rows that each have their own origin. */
   addRecords(records: Iterable<SourceRecord>): Promise<void>;
+  /** For decoders: adds rows that are checked already, as cells of the schema's columns and then of the origin's. */
+  addCells(rows: Iterable<readonly Cell[]>): Promise<void>;
   /**
    * Adds the result of a query, matching columns by name, and returns how many rows that was. They must have the schema's
    * types already. The origin's columns (see `Frame`) are optional. If the query fails, nothing is added.

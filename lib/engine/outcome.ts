@@ -1,0 +1,75 @@
+import { createHash } from 'node:crypto';
+import { TableBuilder } from '../batch/builder.ts';
+import { store } from '../batch/frame.ts';
+import type { NextState } from '../contracts/stateful.ts';
+import type { BoundStep } from '../contracts/step.ts';
+import type { StoredFrame } from '../contracts/workspace.ts';
+import { runSteps } from '../operators/run-steps.ts';
+import { type Attempt, stepContext } from './attempt.ts';
+import { checkCeiling, type Letter, LetterBox } from './dead-letters.ts';
+import { decideOutcome } from './outcome-store.ts';
+import { askSource } from './pipeline.ts';
+
+/** What came of reading and transforming a batch. */
+export interface Outcome {
+  readonly inputRows: number;
+  readonly output: StoredFrame;
+  readonly letters: readonly Letter[];
+  readonly late?: StoredFrame;
+  readonly state?: NextState;
+}
+
+/**
+ * Reads the batch once and transforms it. Where the output has to agree with new state or with dead letters, the first
+ * attempt to get this far decides, and all others use its result.
+ */
+export async function computeOutcome(attempt: Attempt): Promise<Outcome> {
+  const { transform, deadLetters } = attempt.pipeline;
+  const { stateful, after, schema } = transform;
+  // Steps after the state run again in each attempt, so that a redeploy can mend them.
+  const upToState = (): Promise<Outcome> =>
+    stateful ? decideOutcome('state', attempt, async () => applyState(await read(attempt), attempt)) : read(attempt);
+  const whole = async (): Promise<Outcome> => applySteps(after, await upToState(), attempt);
+  if (!deadLetters || (stateful && after.length === 0)) return whole();
+  // Sinks could not take an outcome with other columns. Their receipts keep each one's dead letters right regardless.
+  const columns = createHash('sha256').update(String(schema)).digest('hex').slice(0, 16);
+  return decideOutcome(`output-${columns}`, attempt, whole);
+}
+
+async function read(attempt: Attempt): Promise<Outcome> {
+  const { pipeline, record, plan, context } = attempt;
+  const box = new LetterBox(pipeline.deadLetters !== undefined);
+  const builder = new TableBuilder(pipeline.inputSchema, context.workspace, box);
+  if (plan.range) {
+    const range = { start: record.offset, end: plan.range.end, detail: plan.range.detail };
+    await askSource(pipeline.source, () => pipeline.source.read(range, builder, context));
+  }
+  const output = await builder.finish();
+  return { inputRows: output.rowCount + box.letters.length, output, letters: box.letters };
+}
+
+async function applySteps(steps: readonly BoundStep[], input: Outcome, attempt: Attempt): Promise<Outcome> {
+  const box = new LetterBox(attempt.pipeline.deadLetters !== undefined);
+  const output = await runSteps(steps, input.output, stepContext(attempt, box));
+  return withLetters({ ...input, output }, box, attempt);
+}
+
+async function applyState(read: Outcome, attempt: Attempt): Promise<Outcome> {
+  const { pipeline, record, context } = attempt;
+  const { before, stateful } = pipeline.transform;
+  const input = await applySteps(before, read, attempt);
+  if (!stateful) return input;
+  const box = new LetterBox(pipeline.deadLetters !== undefined);
+  const { lane, files, workspace } = context;
+  const stateContext = { ...stepContext(attempt, box), lane, files, batchId: record.batchId };
+  const result = await stateful.run(input.output, record.state?.value, stateContext);
+  const output = await store(result.output, workspace);
+  const late = result.late && (await store(result.late, workspace));
+  return withLetters({ ...input, output, late, state: result.state }, box, attempt);
+}
+
+function withLetters(outcome: Outcome, box: LetterBox, { pipeline }: Attempt): Outcome {
+  const letters = outcome.letters.concat(box.letters);
+  checkCeiling(letters, outcome.inputRows, pipeline.plan.maxBadRecordRatio);
+  return { ...outcome, letters };
+}

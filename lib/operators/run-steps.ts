@@ -1,0 +1,69 @@
+import { store } from '../batch/frame.ts';
+import { SqlError } from '../batch/workspace.ts';
+import type { SourceContext } from '../contracts/source.ts';
+import type { BoundStep, SqlStep, Step, StepContext } from '../contracts/step.ts';
+import type { Frame, StoredFrame } from '../contracts/workspace.ts';
+import { located, MillraceError, messageOf } from '../core/errors.ts';
+import type { AnySchema } from '../core/schema.ts';
+import { withoutFailingRows } from './failing-rows.ts';
+
+export async function bindSteps(
+  steps: readonly Step[],
+  input: AnySchema,
+  context: SourceContext,
+): Promise<BoundStep[]> {
+  const bound: BoundStep[] = [];
+  for (const step of steps) {
+    try {
+      bound.push(await step.bind(outputSchema(bound, input), context));
+    } catch (error) {
+      if (!(error instanceof SqlError)) throw located(`step ${step.name}`, error, 'SOURCE_FAILED');
+      const columns = `Its input has: ${outputSchema(bound, input)}.`;
+      throw new MillraceError('INVALID_PLAN', `step ${step.name}: ${messageOf(error).replace(/\s+/g, ' ')} ${columns}`);
+    }
+  }
+  return bound;
+}
+
+export function outputSchema(steps: readonly BoundStep[], input: AnySchema): AnySchema {
+  return steps.at(-1)?.schema ?? input;
+}
+
+export async function closeSteps(steps: readonly BoundStep[]): Promise<void> {
+  for (const step of steps) if ('run' in step) await step.close?.();
+}
+
+export async function runSteps(steps: readonly BoundStep[], input: Frame, context: StepContext): Promise<StoredFrame> {
+  let frame = input;
+  let fused: SqlStep[] = [];
+  for (const step of steps) {
+    if ('select' in step) {
+      fused.push(step);
+    } else {
+      frame = await step.run(await runFused(fused, frame, context), context);
+      fused = [];
+    }
+  }
+  return runFused(fused, frame, context);
+}
+
+/** Tries the steps as one statement. When a value makes that fail, it goes step by step to set the bad rows aside. */
+async function runFused(steps: readonly SqlStep[], input: Frame, context: StepContext): Promise<StoredFrame> {
+  const apply = (frame: Frame, step: SqlStep): Frame => ({
+    schema: step.schema,
+    relation: `(${step.select(frame.relation, context.batchTimeMs)})`,
+  });
+  try {
+    return await store(steps.reduce(apply, input), context.workspace);
+  } catch (error) {
+    const [first] = steps;
+    if (!(error instanceof SqlError && error.isAboutData && first)) throw error;
+    let frame = await store(input, context.workspace);
+    if (steps.length > 1) {
+      for (const step of steps) frame = await runFused([step], frame, context);
+      return frame;
+    }
+    if (!first.isRowWise) throw located(`step ${first.name}`, error, 'SQL_FAILED');
+    return store(apply(await withoutFailingRows(first, frame, context), first), context.workspace);
+  }
+}
