@@ -20,6 +20,17 @@ export function clientSettings(silenceMs: number): ClientSettings {
   };
 }
 
+/** One client for each endpoint that the environment names, so that connections last across invocations. */
+export function sharedClient<Client>(service: string, create: (overridden: boolean) => Client): () => Client {
+  const clients = new Map<string, Client>();
+  return () => {
+    const endpoint = process.env[`AWS_ENDPOINT_URL_${service}`] || process.env.AWS_ENDPOINT_URL || '';
+    const client = clients.get(endpoint) ?? create(endpoint !== '');
+    clients.set(endpoint, client);
+    return client;
+  };
+}
+
 export function statusOf(error: unknown): number | undefined {
   const status = isRecord(error) && isRecord(error.$metadata) ? error.$metadata.httpStatusCode : undefined;
   return typeof status === 'number' ? status : undefined;
@@ -39,7 +50,7 @@ export interface AwsCall {
 }
 
 /** Errors with a 4xx status that pass by themselves. */
-const PASSING = /Throttl|ThroughputExceeded|LimitExceeded|SlowDown|Timeout|Conflict|OperationAborted|Skewed|BadDigest/;
+const PASSING = /Throttl|ThroughputExceeded|LimitExceeded|Timeout|Conflict|Aborted|Skewed|BadDigest|NoSuchUpload/;
 const BAD_CREDENTIALS = /CredentialsProvider|UnrecognizedClient|InvalidAccessKeyId|Signature|ExpiredToken|InvalidToken/;
 
 export function awsFailure(code: ErrorCode, call: AwsCall, error: unknown): MillraceError {
@@ -58,6 +69,8 @@ function lastingCause(call: AwsCall, error: unknown): string | undefined {
   const name = nameOf(error);
   const status = statusOf(error) ?? 0;
   if (call.advice[name] !== undefined) return call.advice[name];
+  // A request that was signed before a freeze arrives with an expired signature.
+  if (messageOf(error).startsWith('Signature expired')) return undefined;
   if (PASSING.test(name) || status === 408 || status === 429) return undefined;
   if (BAD_CREDENTIALS.test(name)) return 'Provide valid AWS credentials, for example through AWS_PROFILE.';
   if (name.startsWith('AccessDenied') || status === 403) return `Allow ${call.permission} on it.`;

@@ -1,0 +1,131 @@
+import { once } from 'node:events';
+import { createServer, request } from 'node:http';
+import { PassThrough } from 'node:stream';
+import { buffer } from 'node:stream/consumers';
+import { DynamoDBClient, PutItemCommand, QueryCommand } from '@aws-sdk/client-dynamodb';
+import { mockClient } from 'aws-sdk-client-mock';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { clientSettings } from '../../lib/stores/aws.ts';
+import { DynamoCheckpoints } from '../../lib/stores/dynamo-checkpoints.ts';
+import { openCheckpoints, openObjects } from '../../lib/stores/open.ts';
+import { watchedBody } from '../../lib/stores/s3-body.ts';
+import { createBucket, createCheckpointTable, useService } from '../services/index.ts';
+import { bytes, failure, keysIn, textAt } from './helpers.ts';
+
+/** Passes requests on to `endpoint`, but has `spoil` deal with the reply to the first one. */
+async function spoilFirstReply(endpoint, spoil) {
+  let requests = 0;
+  const server = createServer((incoming, outgoing) => {
+    const first = ++requests === 1;
+    const { method, headers } = incoming;
+    const forwarded = request(endpoint + incoming.url, { method, headers }, (reply) => {
+      if (first) spoil(outgoing, reply);
+      else reply.pipe(outgoing.writeHead(reply.statusCode, reply.headers));
+    });
+    incoming.pipe(forwarded);
+  }).listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  onTestFinished(() => {
+    vi.unstubAllEnvs();
+    server.close().closeAllConnections();
+  });
+  return { endpoint: `http://127.0.0.1:${server.address().port}`, requests: () => requests };
+}
+
+const ITEM = { key: 'lane', version: 'a', value: '{}' };
+
+describe('DynamoDB', () => {
+  const dynamodb = useService('dynamodb');
+
+  test.each([
+    ['is cut off', (outgoing) => outgoing.destroy()],
+    ['never comes', () => undefined],
+  ])('a write that landed succeeds when its reply %s', async (_, spoil) => {
+    const table = await createCheckpointTable(dynamodb);
+    const { endpoint, requests } = await spoilFirstReply(dynamodb.endpoint, spoil);
+    const store = new DynamoCheckpoints(table.name, new DynamoDBClient({ ...clientSettings(1000), endpoint }));
+    expect(await store.putIf('q', ITEM, undefined)).toBe(true);
+    expect(requests()).toBeGreaterThan(1);
+  });
+
+  test('a missing table is named, with the keys it needs', async () => {
+    const store = await openCheckpoints('dynamodb://no-such-table');
+    await expect(store.get('q', 'lane')).rejects.toMatchObject(
+      failure('STORE_FAILED', false, /dynamodb:\/\/no-such-table.*Create the table.*"query".*"item"/),
+    );
+  });
+
+  test('an item that is too large, or of a newer format, is refused', async () => {
+    const { url, name, client } = await createCheckpointTable(dynamodb);
+    const store = await openCheckpoints(url);
+    const large = { ...ITEM, value: 'é'.repeat(205_000) };
+    await expect(store.putIf('q', large, undefined)).rejects.toMatchObject({ code: 'LIMIT_EXCEEDED' });
+    const Item = { query: { S: 'q' }, item: { S: 'lane' }, v: { N: '2' } };
+    await client.send(new PutItemCommand({ TableName: name, Item }));
+    await expect(store.get('q', 'lane')).rejects.toMatchObject({ code: 'NEWER_FORMAT' });
+  });
+});
+
+describe('a mocked DynamoDB', () => {
+  const client = new DynamoDBClient();
+  const mock = mockClient(client);
+  const store = new DynamoCheckpoints('table', client);
+
+  test.each([
+    ['ProvisionedThroughputExceededException', true, /Try again/],
+    ['ThrottlingException', true, /Try again/],
+    ['AccessDeniedException', false, /Allow dynamodb:PutItem/],
+  ])('%s is not taken for a failed condition', async (name, retryable, pattern) => {
+    mock.reset().rejects({ name, $metadata: { httpStatusCode: 400 } });
+    await expect(store.putIf('q', ITEM, 'x')).rejects.toMatchObject(failure('STORE_FAILED', retryable, pattern));
+  });
+
+  test('reads are consistent, and go on past an empty page', async () => {
+    const stored = { v: { N: '1' }, item: { S: 'lane' }, version: { S: 'a' }, value: { S: '{}' } };
+    mock.reset().resolves({});
+    mock
+      .on(QueryCommand)
+      .resolvesOnce({ Items: [], LastEvaluatedKey: {} })
+      .resolves({ Items: [stored] });
+    expect(await store.list('q')).toEqual([ITEM]);
+    await store.get('q', 'lane');
+    expect(mock.calls().map((call) => call.args[0].input.ConsistentRead)).toEqual([true, true, true]);
+  });
+});
+
+describe('S3', () => {
+  const s3 = useService('s3');
+
+  async function spoiled(bucket, spoil) {
+    vi.stubEnv('AWS_ENDPOINT_URL_S3', (await spoilFirstReply(s3.endpoint, spoil)).endpoint);
+    return openObjects(bucket.url);
+  }
+
+  test('a conditional put whose reply was lost fails its own condition, and can be read back', async () => {
+    const store = await spoiled(await createBucket(s3), (outgoing) => outgoing.destroy());
+    expect(await store.putIf('k', bytes('mine'), undefined)).toBeUndefined();
+    expect(await textAt(store, 'k')).toBe('mine');
+  });
+
+  test('a download that is cut short fails', async () => {
+    const bucket = await createBucket(s3);
+    await bucket.put('k', 'the whole text');
+    const store = await spoiled(bucket, (outgoing, reply) =>
+      outgoing.writeHead(200, reply.headers).write('the', () => outgoing.destroy()),
+    );
+    await expect(textAt(store, 'k')).rejects.toMatchObject(failure('STORE_FAILED', true, /Cannot read s3:.*\/k/));
+  });
+
+  test('a missing bucket is not taken for an empty one', async () => {
+    const store = await openObjects('s3://no-such-bucket');
+    for (const call of [() => store.read('k'), () => keysIn(store), () => store.copy('a', 'b')]) {
+      await expect(call()).rejects.toMatchObject(failure('STORE_FAILED', false, /no-such-bucket.*Create the bucket/));
+    }
+  });
+});
+
+test('a download that stalls fails', async () => {
+  const stream = new PassThrough();
+  stream.write('begun');
+  await expect(buffer(watchedBody(stream, 10))).rejects.toThrow('no data came');
+});
