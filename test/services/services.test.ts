@@ -1,5 +1,7 @@
+import { readFileSync } from 'node:fs';
+import kafkajs from 'kafkajs';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { createDatabase, createTopic, run, startMariaDb, useService } from './index.ts';
+import { createDatabase, createTopic, startMariaDb, useService } from './index.ts';
 
 describe('the Kafka broker', () => {
   const kafka = useService('kafka');
@@ -17,23 +19,25 @@ describe('the Kafka broker', () => {
     ]);
   });
 
+  // Not by kcat: Kafka 4 rejects the SCRAM nonce that librdkafka sent before 2.6.1.
   test.each([
-    ['SSL', 'sslBrokers', 'PLAIN'],
-    ['SASL_PLAINTEXT', 'saslPlaintextBrokers', 'SCRAM-SHA-256'],
-    ['SASL_SSL', 'saslSslBrokers', 'SCRAM-SHA-512'],
-    ['SASL_SSL', 'saslSslBrokers', 'PLAIN'],
-  ])('answers over %s at %s (%s)', async (protocol, listener, mechanism) => {
-    const settings = Object.entries({
-      'security.protocol': protocol,
-      'ssl.ca.location': kafka.caFile,
-      'ssl.certificate.location': kafka.clientCertificate.certFile,
-      'ssl.key.location': kafka.clientCertificate.keyFile,
-      'sasl.mechanism': mechanism,
-      'sasl.username': kafka.username,
-      'sasl.password': kafka.password,
-    }).flatMap((setting) => ['-X', setting.join('=')]);
-    const [broker] = kafka[listener];
-    expect(await run('kcat', ['-L', '-m', '30', '-b', broker, ...settings])).toContain(`broker 1 at ${broker}`);
+    ['sslBrokers', true, undefined],
+    ['saslPlaintextBrokers', false, 'scram-sha-256'],
+    ['saslSslBrokers', true, 'scram-sha-512'],
+    ['saslSslBrokers', true, 'plain'],
+  ])('answers at %s (TLS: %s, SASL: %s)', async (listener, tls, mechanism) => {
+    const { caFile, clientCertificate, username, password } = kafka;
+    const [ca, cert, key] = [caFile, clientCertificate.certFile, clientCertificate.keyFile].map((f) => readFileSync(f));
+    const admin = new kafkajs.Kafka({
+      brokers: kafka[listener],
+      ssl: tls && { ca, cert, key },
+      sasl: mechanism && { mechanism, username, password },
+      connectionTimeout: 30_000,
+    }).admin();
+    onTestFinished(() => admin.disconnect());
+    await admin.connect();
+    const { brokers } = await admin.describeCluster();
+    expect(brokers.map(({ host, port }) => `${host}:${port}`)).toEqual(kafka[listener]);
   });
 });
 
