@@ -5,7 +5,7 @@ import type { RefusedRow, WriteContext } from '../contracts/sink.ts';
 import type { BoundStep } from '../contracts/step.ts';
 import type { StoredFrame } from '../contracts/workspace.ts';
 import { located, MillraceError } from '../core/errors.ts';
-import { bindSteps, closeSteps, runSteps } from '../operators/run-steps.ts';
+import { bindSteps, runSteps } from '../operators/run-steps.ts';
 import { type Attempt, stepContext } from './attempt.ts';
 import {
   checkCeiling,
@@ -17,10 +17,10 @@ import {
   storeLetters,
 } from './dead-letters.ts';
 import type { Lease } from './lease.ts';
-import type { OpenSinks } from './open-sinks.ts';
 import type { Outcome } from './outcome.ts';
 import type { BatchRecord } from './progress.ts';
 import { type LiveBatch, loadSink } from './query-plan.ts';
+import type { Session } from './session.ts';
 import { checkSink, mainTarget, sinkContext, type Target } from './targets.ts';
 
 /** Rows, with the bad records that were set aside on the way to them. */
@@ -35,7 +35,8 @@ export class BatchWrites {
   readonly #attempt: Attempt;
   readonly #outcome: Outcome;
   readonly #lease: Lease;
-  readonly #openSinks: OpenSinks;
+  readonly #session: Session;
+  readonly #bound: BoundStep[] = [];
   readonly #names = new Set<string>();
   readonly #writes: Promise<void>[] = [];
   readonly #sinks: BatchRecord['sinks'][number][] = [];
@@ -43,11 +44,11 @@ export class BatchWrites {
   /** Rows that no sink got, such as those only counted. No receipt speaks for their letters. */
   readonly #unwritten = new Set<Rows>();
 
-  constructor(attempt: Attempt, outcome: Outcome, lease: Lease, openSinks: OpenSinks) {
+  constructor(attempt: Attempt, outcome: Outcome, lease: Lease, session: Session) {
     this.#attempt = attempt;
     this.#outcome = outcome;
     this.#lease = lease;
-    this.#openSinks = openSinks;
+    this.#session = session;
   }
 
   async run(): Promise<Pick<BatchRecord, 'sinks' | 'deadLetters'>> {
@@ -68,7 +69,7 @@ export class BatchWrites {
         record.batchId,
       ))();
     const [called] = await Promise.allSettled([callback]);
-    await this.#settle();
+    await this.#settle().finally(() => this.#session.holdSteps(context.lane, this.#bound));
     if (called.status === 'rejected') throw located('foreachBatch', called.reason, 'CALLBACK_FAILED');
     return { deadLetters: await this.#writeDeadLetters(), sinks: this.#sinks };
   }
@@ -101,7 +102,8 @@ export class BatchWrites {
         this.#live(async () => {
           const parent = await rows();
           const steps = await bindSteps([step], parent.frame.schema, context);
-          return this.#derive(parent, steps).finally(() => closeSteps(steps));
+          this.#bound.push(...steps);
+          return this.#derive(parent, steps);
         }),
       writeTo: (ref) =>
         this.#start(async () => {
@@ -161,7 +163,7 @@ export class BatchWrites {
     };
     context.deadline.throwIfPassed();
     const startedAtMs = context.clock.nowMs();
-    const result = await this.#openSinks.use(sink, base, () =>
+    const result = await this.#session.openSinks.use(sink, base, () =>
       sink.addBatch(record.batchId, sinkBatch(frame, context.workspace), writeContext),
     );
     this.#sinks.push({ name: sink.name, rows: frame.rowCount, durationMs: context.clock.nowMs() - startedAtMs });

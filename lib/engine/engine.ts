@@ -4,14 +4,14 @@ import type { PushedRecord, Source, SourceContext } from '../contracts/source.ts
 import type { Deadline } from '../core/deadline.ts';
 import { located, MillraceError } from '../core/errors.ts';
 import type { Json } from '../core/json.ts';
-import { mapConcurrently, once, settleAll } from '../core/settle.ts';
+import { mapConcurrently, once } from '../core/settle.ts';
 import { Checkpoint } from './checkpoint.ts';
 import { checkLayout, fixedLanes, groupByLane } from './layout.ts';
-import { OpenSinks } from './open-sinks.ts';
-import { askSource, bindPipeline, closePipeline } from './pipeline.ts';
+import { askSource, bindPipeline } from './pipeline.ts';
 import type { BatchProgress } from './progress.ts';
-import { type Session, type Turn, takeTurn } from './protocol.ts';
+import { type Turn, takeTurn } from './protocol.ts';
 import { loadSource, type QueryPlan } from './query-plan.ts';
+import { Session } from './session.ts';
 
 const MAX_CONCURRENT_LANES = 8;
 const BUSY_POLL_MS = 250;
@@ -51,7 +51,6 @@ export interface RunResult {
 export class Engine {
   readonly #plan: QueryPlan;
   readonly #runtime: Runtime;
-  readonly #openSinks = new OpenSinks();
   readonly #loadSource = once(async () => {
     this.#source = await loadSource(this.#plan.source);
     return this.#source;
@@ -71,7 +70,7 @@ export class Engine {
         this.#loadSource().then((source) => bindPipeline(this.#plan, source, context)),
         Checkpoint.open(this.#plan, this.#runtime),
       ]);
-      return { pipeline, checkpoint, openSinks: this.#openSinks };
+      return new Session(pipeline, checkpoint);
     });
     const opening = this.#session;
     return deadline.race(opening).catch((error: unknown) => {
@@ -135,11 +134,11 @@ export class Engine {
   async close(): Promise<void> {
     const session = await this.#session?.catch(() => undefined);
     this.#session = undefined;
-    await settleAll([
-      this.#openSinks.close(),
-      (async () => this.#source?.stop?.())(),
-      (async () => session && closePipeline(session.pipeline))(),
-    ]);
+    try {
+      await session?.close();
+    } finally {
+      await this.#source?.stop?.();
+    }
   }
 
   async #lanesFor({ pipeline, checkpoint }: Session, { shard }: Tick): Promise<string[]> {

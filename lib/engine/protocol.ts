@@ -9,20 +9,13 @@ import type { Checkpoint, Versioned } from './checkpoint.ts';
 import { RECENT_BATCHES } from './history.ts';
 import { shardOf } from './layout.ts';
 import { Lease } from './lease.ts';
-import type { OpenSinks } from './open-sinks.ts';
 import { computeOutcome, type Outcome } from './outcome.ts';
-import { declaredTargets, type Pipeline } from './pipeline.ts';
+import { declaredTargets } from './pipeline.ts';
 import { checkDeploy, newQueryRecord, planBatch } from './planning.ts';
 import type { BatchProgress, BatchRecord } from './progress.ts';
 import type { LaneRecord } from './records.ts';
+import type { Session } from './session.ts';
 import { sinkContext } from './targets.ts';
-
-/** What a process keeps for a query between batches. */
-export interface Session {
-  readonly pipeline: Pipeline;
-  readonly checkpoint: Checkpoint;
-  readonly openSinks: OpenSinks;
-}
 
 export interface TurnContext extends SourceContext, Pick<PlanContext, 'lane' | 'pushed' | 'until'> {
   readonly skipsInput?: boolean;
@@ -59,7 +52,7 @@ export async function takeTurn(session: Session, turn: TurnContext, known?: Vers
 
 /** The commit protocol. */
 async function runBatch(session: Session, read: Versioned<LaneRecord>, turn: TurnContext): Promise<Turn> {
-  const { pipeline, checkpoint, openSinks } = session;
+  const { pipeline, checkpoint } = session;
   const { lane, deadline, clock, queryName } = turn;
   const { record } = read;
   const context = {
@@ -81,7 +74,7 @@ async function runBatch(session: Session, read: Versioned<LaneRecord>, turn: Tur
     const outcome = await deadline.race(computeOutcome(attempt));
     const computeMs = clock.nowMs() - startedAtMs;
     // 4. Write the sinks, and wait until every write has settled.
-    const written = await deadline.race(new BatchWrites(attempt, outcome, lease, openSinks).run());
+    const written = await deadline.race(new BatchWrites(attempt, outcome, lease, session).run());
     // 5. Commit the offset and the state, if the token is still ours.
     const batch = { ...summarize(attempt, outcome), ...written, computeMs, durationMs: clock.nowMs() - startedAtMs };
     const committed = await lease.end((current) => commit(current, outcome, batch));

@@ -1,17 +1,12 @@
-import { badRecordsAt } from '../batch/bad-rows.ts';
-import { collectRows, numbered, rowChunks } from '../batch/frame.ts';
-import { NO_ORIGIN, ORIGIN_COLUMNS } from '../batch/origin.ts';
-import { columnList } from '../batch/sql.ts';
-import type { RefusedRow } from '../contracts/sink.ts';
+import { collectRows, rowChunks } from '../batch/frame.ts';
+import { NO_ORIGIN } from '../batch/origin.ts';
 import type { Step, StepContext } from '../contracts/step.ts';
 import type { Frame, StoredFrame } from '../contracts/workspace.ts';
 import { type Cell, rowEncoder, UnknownColumnError, ValueError } from '../core/cells.ts';
 import { isRetryable, located, MillraceError, messageOf } from '../core/errors.ts';
 import { type AnySchema, Schema } from '../core/schema.ts';
-import type { Field } from '../core/types.ts';
 import { previewValue, valueToJson } from '../core/value-text.ts';
-
-const INPUT_INDEX: Field = { name: '_mr_index', type: { kind: 'int', nullable: false } };
+import { computeRows } from './row-results.ts';
 
 export function map<Row>(output: AnySchema | undefined, callback: (row: Row) => unknown): Step {
   return eachRow<Row>('map', output, (row) => [callback(row)]);
@@ -61,47 +56,19 @@ export function mapBatch<Row>(
 }
 
 function eachRow<Row>(name: string, output: AnySchema | undefined, callback: (row: Row) => unknown[]): Step {
-  return callbackStep(name, output, async (input, schema, context) => {
-    const { workspace } = context;
+  return callbackStep(name, output, (input, schema, context) => {
     const encode = resultEncoder(schema);
-    const writer = await workspace.createWriter([...schema.fields, INPUT_INDEX]);
-    const failed: RefusedRow[] = [];
-    let index = 0;
-    let isOneToOne = true;
-    for await (const rows of rowChunks(new Schema<Row>(input.schema.fields), input.relation, workspace)) {
-      for (const row of rows) {
-        let results: Cell[][] = [];
-        try {
-          results = callback(row).map(encode);
-        } catch (error) {
-          if (isRetryable(error) || error instanceof Misuse) throw located(`step ${name}`, error, 'CALLBACK_FAILED');
-          failed.push({ index, reason: messageOf(error) });
-          if (!context.keepsRaw) break;
-        }
-        for (const cells of results) {
-          cells.push(index);
-          writer.append(cells);
-        }
-        isOneToOne &&= results.length === 1;
-        index++;
+    const compute = (row: Row): Cell[][] | string => {
+      try {
+        return callback(row).map(encode);
+      } catch (error) {
+        if (isRetryable(error) || error instanceof Misuse) throw located(`step ${name}`, error, 'CALLBACK_FAILED');
+        return messageOf(error);
       }
-      if (failed.length > 0 && !context.keepsRaw) break;
-      // A long loop would hold up the lease's renewal and the deadline's timer.
-      await new Promise(setImmediate);
-      context.deadline.throwIfPassed();
-    }
-    for (const record of await badRecordsAt(input, failed, name, workspace)) context.reject(record);
-    return withOrigins(schema, writer.finish().name, input, isOneToOne);
+    };
+    const items = rowChunks(new Schema<Row>(input.schema.fields), input.relation, context.workspace);
+    return computeRows({ name, schema, computed: schema.fields, items, compute }, input, context);
   });
-}
-
-/** Origins stay in DuckDB while the callback runs, and are joined to its results by the input row's index. */
-function withOrigins(schema: AnySchema, results: string, input: StoredFrame, isOneToOne: boolean): Frame {
-  const origins = { ...input, relation: `(SELECT ${ORIGIN_COLUMNS} FROM ${input.relation})` };
-  const joined = isOneToOne
-    ? `${results} POSITIONAL JOIN ${origins.relation}`
-    : `(SELECT *, row_number() OVER () AS _mr_order FROM ${results}) JOIN ${numbered(origins)} USING (_mr_index) ORDER BY _mr_order`;
-  return { schema, relation: `(SELECT ${columnList(schema)}, ${ORIGIN_COLUMNS} FROM ${joined})` };
 }
 
 function callbackStep(

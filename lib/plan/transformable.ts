@@ -1,9 +1,14 @@
+import type { StaticTable } from '../contracts/static-table.ts';
 import type { Step } from '../contracts/step.ts';
 import type { ColumnType } from '../core/column-type.ts';
 import type { AnySchema, Schema } from '../core/schema.ts';
 import type { AnyRow } from '../core/types.ts';
 import * as callbacks from '../operators/callbacks.ts';
+import { explode } from '../operators/explode.ts';
+import { join } from '../operators/join.ts';
+import { type FromJsonOptions, fromJson, toJson } from '../operators/json-columns.ts';
 import * as projections from '../operators/projections.ts';
+import { sql } from '../operators/sql-step.ts';
 import type { Batch } from './batch.ts';
 import type { Stream } from './stream.ts';
 
@@ -69,6 +74,52 @@ export abstract class Transformable<Row, Kind extends keyof Kinds<Row>> {
   }
 
   /**
+   * Gives a row for each element of an array, in the same column, or for each entry of a map, in the columns `key` and
+   * `value`. A row with none is left out.
+   */
+  explode<Name extends ColumnOf<Row>>(column: Name): Kinds<Exploded<Row, Name, never>>[Kind] {
+    return this.with<Exploded<Row, Name, never>>(explode(column, false));
+  }
+
+  /** As `explode`, but a row with no elements is kept, with null. */
+  explodeOuter<Name extends ColumnOf<Row>>(column: Name): Kinds<Exploded<Row, Name, null>>[Kind] {
+    return this.with<Exploded<Row, Name, null>>(explode(column, true));
+  }
+
+  /** Replaces a column of JSON text with the schema's columns. Text that does not fit makes a bad record. */
+  fromJson<Name extends ColumnOf<Row>, Parsed>(
+    column: Name,
+    schema: Schema<Parsed>,
+    options?: FromJsonOptions,
+  ): Kinds<Simplify<Omit<Row, Name> & Parsed>>[Kind] {
+    return this.with<Simplify<Omit<Row, Name> & Parsed>>(fromJson(column, schema, options));
+  }
+
+  /** Adds a column that holds the given columns, or all, as JSON text. */
+  toJson<Name extends string>(
+    name: Name,
+    columns?: readonly ColumnOf<Row>[],
+  ): Kinds<WithColumn<Row, Name, string>>[Kind] {
+    return this.with<WithColumn<Row, Name, string>>(toJson(name, columns));
+  }
+
+  /**
+   * Runs a SELECT over the table `batch`. Follow it with `as` to give the result types. A query that looks across rows,
+   * such as an aggregate, sees one micro-batch only, and is refused unless `perBatch` says that this is meant.
+   */
+  sql(query: string, options: { readonly perBatch?: boolean } = {}): Kinds<AnyRow>[Kind] {
+    return this.with<AnyRow>(sql(query, options.perBatch === true));
+  }
+
+  /** Adds the columns of a static table's matching rows: `join(mysqlTable({ ... }), { on: 'customer', how: 'left' })`. */
+  join<Other, const On extends JoinKeys<Row>, How extends 'inner' | 'left' = 'inner'>(
+    table: StaticTable<Other>,
+    options: { readonly on: On; readonly how?: How; readonly refreshInterval?: string },
+  ): Kinds<Joined<Row, Other, On, How>>[Kind] {
+    return this.with<Joined<Row, Other, On, How>>(join(table, options));
+  }
+
+  /**
    * Replaces each row. To change the columns, pass their schema first. A throw makes a bad record, unless it is a
    * `RetryableError`. The callback may run again for a row, when a batch is retried.
    */
@@ -97,6 +148,17 @@ export abstract class Transformable<Row, Kind extends keyof Kinds<Row>> {
     return this.with(callbacks.mapBatch(...split(args)));
   }
 }
+
+type Exploded<Row, Name extends ColumnOf<Row>, Missing> =
+  NonNullable<Row[Name]> extends ReadonlyMap<infer Key, infer Value>
+    ? Simplify<Omit<Row, Name> & { key: Key | Missing; value: Value | Missing }>
+    : WithColumn<Row, Name, NonNullable<Row[Name]> extends readonly (infer Element)[] ? Element | Missing : unknown>;
+
+type JoinKeys<Row> = ColumnOf<Row> | readonly ColumnOf<Row>[] | Readonly<Record<string, string>>;
+type TableKeys<On> = On extends string ? On : On extends readonly (infer Name)[] ? Name : On[keyof On];
+type Joined<Row, Other, On, How> = Simplify<
+  Row & { [Name in keyof Other as Exclude<Name, TableKeys<On>>]: Other[Name] | (How extends 'left' ? null : never) }
+>;
 
 type Rows<Row> = Iterable<Row> | Promise<Iterable<Row>>;
 type WithSchema<Callback> = [Callback] | [AnySchema, Callback];
