@@ -51,6 +51,8 @@ export interface AwsCall {
 
 /** Errors with a 4xx status that pass by themselves. */
 const PASSING = /Throttl|ThroughputExceeded|LimitExceeded|Timeout|Conflict|Aborted|Skewed|BadDigest|NoSuchUpload/;
+/** A 412 gets this far only when an object was replaced in the middle of a download or a copy. */
+const PASSING_STATUSES = [408, 412, 429];
 const BAD_CREDENTIALS = /CredentialsProvider|UnrecognizedClient|InvalidAccessKeyId|Signature|ExpiredToken|InvalidToken/;
 
 export function awsFailure(code: ErrorCode, call: AwsCall, error: unknown): MillraceError {
@@ -71,7 +73,7 @@ function lastingCause(call: AwsCall, error: unknown): string | undefined {
   if (call.advice[name] !== undefined) return call.advice[name];
   // A request that was signed before a freeze arrives with an expired signature.
   if (messageOf(error).startsWith('Signature expired')) return undefined;
-  if (PASSING.test(name) || status === 408 || status === 429) return undefined;
+  if (PASSING.test(name) || PASSING_STATUSES.includes(status)) return undefined;
   if (BAD_CREDENTIALS.test(name)) return 'Provide valid AWS credentials, for example through AWS_PROFILE.';
   if (name.startsWith('AccessDenied') || status === 403) return `Allow ${call.permission} on it.`;
   if (messageOf(error) === 'Region is missing') return 'Set AWS_REGION.';

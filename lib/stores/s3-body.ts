@@ -1,26 +1,45 @@
-import type { Readable } from 'node:stream';
+import { Readable } from 'node:stream';
+
+const MAX_FRUITLESS_ATTEMPTS = 3;
 
 /**
- * The SDK's timeouts end when the headers arrive, so a download that stalls would hang. Only the wait for the next
- * chunk is timed: a reader may take as long as it likes between chunks.
+ * A download that goes on where it broke off. The SDK retries nothing once the headers have come, and a reader that is
+ * busy between chunks lets the connection time out. `reopen` must fetch the rest of the same version.
  */
-export function watchedBody(stream: Readable, silenceMs: number): AsyncIterable<Uint8Array> {
+export function resumingBody(
+  body: unknown,
+  sizeBytes: number,
+  reopen: (skipBytes: number) => Promise<unknown>,
+): AsyncIterable<Uint8Array> {
   // Unheard, an error before the first read would end the process. Iteration still reports it.
-  stream.on('error', () => undefined);
-  return chunks(stream, silenceMs);
+  const first = streamOf(body).on('error', () => undefined);
+  return chunks(first, sizeBytes, async (skipBytes) => streamOf(await reopen(skipBytes)));
 }
 
-async function* chunks(stream: Readable, silenceMs: number): AsyncGenerator<Uint8Array> {
-  const watch = (): NodeJS.Timeout =>
-    setTimeout(() => stream.destroy(new Error(`no data came for ${silenceMs} ms`)), silenceMs);
-  let timer = watch();
-  try {
-    for await (const chunk of stream) {
-      clearTimeout(timer);
-      yield chunk;
-      timer = watch();
+async function* chunks(
+  first: Readable,
+  sizeBytes: number,
+  reopen: (skipBytes: number) => Promise<Readable>,
+): AsyncGenerator<Uint8Array> {
+  let readBytes = 0;
+  let fruitless = 0;
+  for (let stream = first; ; stream = await reopen(readBytes)) {
+    try {
+      for await (const chunk of stream) {
+        readBytes += chunk.length;
+        fruitless = 0;
+        yield chunk;
+      }
+      return;
+    } catch (error) {
+      // Wrong bytes have been passed on already, so fetching the rest would only hide that.
+      const corrupt = error instanceof Error && /checksum mismatch/i.test(error.message);
+      if (corrupt || readBytes >= sizeBytes || ++fruitless > MAX_FRUITLESS_ATTEMPTS) throw error;
     }
-  } finally {
-    clearTimeout(timer);
   }
+}
+
+function streamOf(body: unknown): Readable {
+  if (body instanceof Readable) return body;
+  throw new Error('the reply has no body');
 }

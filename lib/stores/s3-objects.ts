@@ -1,4 +1,3 @@
-import { Readable } from 'node:stream';
 import {
   type _Object,
   CopyObjectCommand,
@@ -16,7 +15,7 @@ import { awsFailure, clientSettings, nameOf, sharedClient, statusOf } from './aw
 import { type ByteRange, bodyOf, explained } from './bodies.ts';
 import { withFile } from './disk.ts';
 import { readExactly } from './disk-read.ts';
-import { watchedBody } from './s3-body.ts';
+import { resumingBody } from './s3-body.ts';
 import { copyInParts, rangeHeader, type S3Target, UPLOAD_PART_BYTES, uploadInParts } from './s3-multipart.ts';
 
 const SILENCE_MS = 20_000;
@@ -70,10 +69,8 @@ export class S3Objects implements ObjectStore {
       // S3 ignores a range that holds no byte, and would send the whole object.
       if (range !== undefined && range.end <= range.start) return this.readNothing(target);
       try {
-        const command = new GetObjectCommand({ ...target, Range: range && rangeHeader(range) });
-        const { Body, ETag } = await this.client.send(command);
-        const body = watchedBody(present(Body instanceof Readable ? Body : undefined, 'body'), SILENCE_MS);
-        return { version: present(ETag, 'ETag'), body: explained(body, (error) => this.failure('read', key, error)) };
+        const { version, body } = await this.download(target, range);
+        return { version, body: explained(body, (error) => this.failure('read', key, error)) };
       } catch (error) {
         if (statusOf(error) === 416) return this.readNothing(target);
         if (nameOf(error) === 'NoSuchKey') return undefined;
@@ -177,6 +174,18 @@ export class S3Objects implements ObjectStore {
   private async upload(target: S3Target, size: number, read: (range: ByteRange) => Promise<Uint8Array>): Promise<void> {
     if (size > UPLOAD_PART_BYTES) await uploadInParts(this.client, target, size, read);
     else await this.client.send(new PutObjectCommand({ ...target, Body: await read({ start: 0, end: size }) }));
+  }
+
+  private async download(target: S3Target, range: ByteRange | undefined): Promise<ObjectContent> {
+    const reply = await this.client.send(new GetObjectCommand({ ...target, Range: range && rangeHeader(range) }));
+    const version = present(reply.ETag, 'ETag');
+    const sizeBytes = present(reply.ContentLength, 'length');
+    const start = range?.start ?? 0;
+    const body = resumingBody(reply.Body, sizeBytes, async (skipBytes) => {
+      const Range = rangeHeader({ start: start + skipBytes, end: start + sizeBytes });
+      return (await this.client.send(new GetObjectCommand({ ...target, Range, IfMatch: version }))).Body;
+    });
+    return { version, body };
   }
 
   private async readNothing(target: S3Target): Promise<ObjectContent | undefined> {

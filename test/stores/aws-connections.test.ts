@@ -1,14 +1,14 @@
 import { once } from 'node:events';
 import { createServer, request } from 'node:http';
-import { PassThrough } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { DynamoDBClient, PutItemCommand, QueryCommand } from '@aws-sdk/client-dynamodb';
+import { S3Client } from '@aws-sdk/client-s3';
 import { mockClient } from 'aws-sdk-client-mock';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { clientSettings } from '../../lib/stores/aws.ts';
 import { DynamoCheckpoints } from '../../lib/stores/dynamo-checkpoints.ts';
 import { openCheckpoints, openObjects } from '../../lib/stores/open.ts';
-import { watchedBody } from '../../lib/stores/s3-body.ts';
+import { S3Objects } from '../../lib/stores/s3-objects.ts';
 import { createBucket, createCheckpointTable, useService } from '../services/index.ts';
 import { bytes, failure, keysIn, textAt } from './helpers.ts';
 
@@ -107,13 +107,30 @@ describe('S3', () => {
     expect(await textAt(store, 'k')).toBe('mine');
   });
 
-  test('a download that is cut short fails', async () => {
+  test.each([
+    ['is cut short', (outgoing) => outgoing.destroy()],
+    ['stalls', () => undefined],
+  ])('a download that %s goes on where it stopped, unless the object changed', async (_, interrupt) => {
     const bucket = await createBucket(s3);
+    const begin = async () => {
+      const { endpoint } = await spoilFirstReply(s3.endpoint, (outgoing, reply) =>
+        outgoing.writeHead(200, reply.headers).write('the', () => interrupt(outgoing)),
+      );
+      const client = new S3Client({ ...clientSettings(500), endpoint, forcePathStyle: true });
+      return (await new S3Objects(bucket.name, '', client).read('k')).body;
+    };
     await bucket.put('k', 'the whole text');
-    const store = await spoiled(bucket, (outgoing, reply) =>
-      outgoing.writeHead(200, reply.headers).write('the', () => outgoing.destroy()),
-    );
-    await expect(textAt(store, 'k')).rejects.toMatchObject(failure('STORE_FAILED', true, /Cannot read s3:.*\/k/));
+    const [unchanged, changed] = [await begin(), await begin()];
+    expect(`${await buffer(unchanged)}`).toBe('the whole text');
+    await bucket.put('k', 'a different text');
+    await expect(buffer(changed)).rejects.toMatchObject(failure('STORE_FAILED', true, /Cannot read s3:.*\/k/));
+  });
+
+  test('a download that does not match its checksum fails', async () => {
+    const bucket = await createBucket(s3);
+    await bucket.put('k', 'right');
+    const store = await spoiled(bucket, (outgoing, reply) => outgoing.writeHead(200, reply.headers).end('wrong'));
+    await expect(textAt(store, 'k')).rejects.toThrow('Checksum mismatch');
   });
 
   test('a missing bucket is not taken for an empty one', async () => {
@@ -122,10 +139,4 @@ describe('S3', () => {
       await expect(call()).rejects.toMatchObject(failure('STORE_FAILED', false, /no-such-bucket.*Create the bucket/));
     }
   });
-});
-
-test('a download that stalls fails', async () => {
-  const stream = new PassThrough();
-  stream.write('begun');
-  await expect(buffer(watchedBody(stream, 10))).rejects.toThrow('no data came');
 });
