@@ -1,0 +1,13 @@
+import type { Command } from 'commander';
+
+interface CommandEntry {
+  readonly summary: string;
+  /** `define` adds the arguments, the options and the action. A throw from the action is reported, with status 1. */
+  load(): Promise<{ define(command: Command): void }>;
+}
+
+/** In the order of the help. */
+export const COMMANDS: Readonly<Record<string, CommandEntry>> = {
+  run: { summary: 'run a pipeline in this process', load: () => import('./commands/run.ts') },
+  invoke: { summary: 'handle one Lambda event, and print the result', load: () => import('./commands/invoke.ts') },
+};
