@@ -2,14 +2,13 @@ import { TableBuilder } from '../../batch/builder.ts';
 import { columnList, identifier, sqlType } from '../../batch/sql.ts';
 import { withWorkspace } from '../../batch/workspace.ts';
 import type { Rejects } from '../../contracts/bad-record.ts';
+import { ANY_MODE, defaultNameOption } from '../../contracts/plain-sink.ts';
 import type { Sink, SinkBatch, SinkContext, WriteContext, WriteResult } from '../../contracts/sink.ts';
 import { MillraceError } from '../../core/errors.ts';
-import { declareOptions, nameOption, type OptionsIn } from '../../core/options.ts';
+import { declareOptions, type OptionsIn } from '../../core/options.ts';
 import type { AnyRow } from '../../core/types.ts';
 
-export const sinkOptions = declareOptions('memory sink', {
-  name: nameOption.default('memory').describe("The sink's name. Two sinks of one query need different names."),
-});
+export const sinkOptions = declareOptions('memory sink', { name: defaultNameOption('memory') });
 
 export type MemorySinkOptions = OptionsIn<typeof sinkOptions>;
 
@@ -89,7 +88,7 @@ export function memorySink<Row = AnyRow>(options: MemorySinkOptions = {}): Memor
 
   return {
     name,
-    capabilities: { outputModes: ['append', 'update', 'complete'], truncate: true, guarantee: 'exactly-once' },
+    capabilities: { ...ANY_MODE, truncate: true, guarantee: 'exactly-once' },
     open({ queryName, schema }) {
       table = { queryName, schema };
     },

@@ -1,6 +1,10 @@
 import { identifier, literal } from '../../batch/sql.ts';
+import { MillraceError } from '../../core/errors.ts';
 import type { DataType, Field } from '../../core/types.ts';
 import { finiteTextSql, isNested, notFiniteTextSql, scalarTextSql } from './scalar-text.ts';
+
+/** DuckDB takes twice as long to bind each further level of lambdas: 10 take milliseconds, and 32 would take hours. */
+const MAX_COLLECTION_DEPTH = 10;
 
 /**
  * SQL for a row as the text of a JSON object, with nulls written. DuckDB's own `to_json` will not do: it passes
@@ -19,8 +23,8 @@ export function jsonValueSql(type: DataType, expr: string): string {
 }
 
 /** SQL for a value as plain text, or as JSON where it is nested. Null stays null. */
-export function textSql(type: DataType, expr: string): string {
-  return isNested(type) ? nullableSql(type, expr, 0) : scalarTextSql(type, expr);
+export function textSql(type: DataType, expr: string, depth = 0): string {
+  return isNested(type) ? nullableSql(type, expr, depth) : scalarTextSql(type, expr);
 }
 
 function objectSql(fields: readonly Field[], columnSql: (field: Field) => string, depth: number): string {
@@ -36,6 +40,13 @@ function valueSql(type: DataType, expr: string, depth: number): string {
 }
 
 function nullableSql(type: DataType, expr: string, depth: number): string {
+  if (depth > MAX_COLLECTION_DEPTH) {
+    throw new MillraceError(
+      'LIMIT_EXCEEDED',
+      `A column nests more than ${MAX_COLLECTION_DEPTH} arrays and maps, which is too deep to write as JSON. ` +
+        'Keep the inner part as a STRING, or write Parquet.',
+    );
+  }
   const item = `_mr_item${depth}`;
   const unlessNull = (sql: string): string => `CASE WHEN ${expr} IS NOT NULL THEN ${sql} END`;
   // array_to_string is a macro that repeats its argument, and so would double the SQL at each level of nesting.
@@ -54,7 +65,7 @@ function nullableSql(type: DataType, expr: string, depth: number): string {
     case 'array':
       return unlessNull(`concat('[', ${joined(expr, valueSql(type.element, item, depth + 1))}, ']')`);
     case 'map': {
-      const key = `to_json(${textSql(type.key, member(item, 'key'))})::VARCHAR`;
+      const key = `to_json(${textSql(type.key, member(item, 'key'), depth + 1)})::VARCHAR`;
       const entry = `concat(${key}, ':', ${valueSql(type.value, member(item, 'value'), depth + 1)})`;
       return unlessNull(`concat('{', ${joined(`map_entries(${expr})`, entry)}, '}')`);
     }
