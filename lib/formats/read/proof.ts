@@ -1,0 +1,105 @@
+/**
+ * DuckDB reads JSON and CSV several times faster than JavaScript, but it rounds, guesses and forgives. So it is given
+ * only text that a regular expression has proven to be in a form on which DuckDB either agrees with the reference
+ * decoder or fails. Anything else, and any failure, goes to the reference decoder.
+ *
+ * The expressions run on the bytes as Latin-1. Their alternatives never overlap, so a mismatch is found in linear time.
+ */
+import { rm, writeFile } from 'node:fs/promises';
+import { identifier, literal } from '../../batch/sql.ts';
+import type { Origin } from '../../contracts/bad-record.ts';
+import type { Workspace } from '../../contracts/workspace.ts';
+import type { DataType, Field } from '../../core/types.ts';
+import type { ValueOptions } from './values/options.ts';
+import { fixedOffset } from './values/time-zone.ts';
+
+/** Below this, a statement costs more than it saves. */
+export const MIN_PROVEN_BYTES = 128 * 1024;
+export const NEVER = '(?!)';
+
+/** An expression that is much longer takes V8 more time to compile than it saves. */
+const MAX_PATTERN_LENGTH = 60_000;
+const DAY = String.raw`[12]\d{3}(?:-\d\d-\d\d|/\d\d/\d\d)`;
+const CLOCK = String.raw`[T ](?:[01]\d|2[0-3]):[0-5]\d`;
+const SECONDS = String.raw`:[0-5]\d(?:\.\d{1,6})?`;
+const OFFSET = String.raw`(?:Z|[+-](?:0\d|1[0-7]):[0-5]\d)`;
+
+/** The spellings of a number, a boolean or a time that both readers take alike. */
+export function provenScalar(type: DataType, options: ValueOptions): string {
+  const whole = (digits: number): string => (digits > 0 ? String.raw`(?:0|[1-9]\d{0,${digits - 1}})` : '0');
+  // Whether a zero keeps its sign depends on the reader.
+  const sign = '(?:-(?!0(?![.])))?';
+  switch (type.kind) {
+    case 'boolean':
+      return '(?:true|false)';
+    case 'tinyint':
+    case 'smallint':
+    case 'int':
+    case 'bigint':
+      return `-?${whole(19)}`;
+    case 'float':
+      return String.raw`${sign}${whole(7)}(?:\.\d{1,20})?`;
+    case 'double':
+      return String.raw`${sign}${whole(15)}(?:\.\d{1,25})?(?:[eE][+-]?\d\d?)?`;
+    case 'decimal':
+      return `-?${whole(type.precision - type.scale)}${type.scale > 0 ? String.raw`(?:\.\d{1,${type.scale}})?` : ''}`;
+    case 'date':
+      return options.dateFormat === undefined ? DAY : NEVER;
+    case 'timestamp':
+      if (options.timestampFormat !== undefined) return NEVER;
+      if (fixedOffset(options.timeZone ?? 'UTC') !== 0) return `${DAY}${CLOCK}${SECONDS}${OFFSET}`;
+      return `${DAY}(?:${CLOCK}(?:${SECONDS}${OFFSET}?)?)?`;
+    default:
+      return NEVER;
+  }
+}
+
+export function escapePattern(text: string): string {
+  const latin1 = Buffer.from(text).toString('latin1');
+  return latin1.replace(/\W/g, (char) => `\\x${char.charCodeAt(0).toString(16).padStart(2, '0')}`);
+}
+
+/** Makes a test of whether some text consists of whole matches of `record`. */
+export function prover(record: string): (text: string) => boolean {
+  if (record.length > MAX_PATTERN_LENGTH) return () => false;
+  const pattern = new RegExp(record, 'y');
+  return (text) => {
+    pattern.lastIndex = 0;
+    try {
+      while (pattern.lastIndex < text.length) if (!pattern.test(text)) return false;
+      return true;
+    } catch {
+      // V8 gives up on a very long record or a very large expression.
+      return false;
+    }
+  };
+}
+
+/** An entry of a select list. A null where none is allowed fails the query, so that the reference names the record. */
+export function checkedColumn({ name, type }: Field, sql: string): string {
+  return `${type.nullable ? sql : `coalesce(${sql}, error('null'))`} AS ${identifier(name)}`;
+}
+
+/** The origin's columns, for rows whose positions count up from `first`'s. */
+export function countedOrigin({ partition, place, position }: Origin): string[] {
+  return [
+    `${partition ?? 'NULL'}::INTEGER AS _mr_partition`,
+    `${place === undefined ? 'NULL' : literal(place)}::VARCHAR AS _mr_place`,
+    `${position ?? 'NULL'}::BIGINT + (row_number() OVER () - 1) AS _mr_position`,
+  ];
+}
+
+/** Hands `use` the SQL for the path of a file that holds `bytes`. */
+export async function withTempFile<T>(
+  bytes: Uint8Array,
+  workspace: Workspace,
+  use: (pathSql: string) => Promise<T>,
+): Promise<T> {
+  const path = workspace.tempPath();
+  await writeFile(path, bytes);
+  try {
+    return await use(literal(path));
+  } finally {
+    await rm(path, { force: true });
+  }
+}
