@@ -85,6 +85,20 @@ export class Session {
     return (await this.run(sql)).at(-1)?.rows ?? [];
   }
 
+  /** Gives one query's rows as they arrive. Read them to the end, or drop the connection. */
+  async *stream(sql: string): AsyncIterable<ResultRow> {
+    const { client, socket } = this.#link;
+    const rows = client.query(sql).stream();
+    // mysql2 does not tell a stream that its connection has ended.
+    const abort = (): unknown => rows.destroy(new ConnectionLost('it closed during a query'));
+    socket.once('close', abort).setTimeout(this.settings.socketTimeoutMs);
+    try {
+      yield* rows;
+    } finally {
+      socket.off('close', abort).setTimeout(0);
+    }
+  }
+
   /** Runs a LOAD DATA LOCAL. Whatever file the server then asks for, it gets this one. */
   async runWithFile(sql: string, path: string): Promise<Outcome[]> {
     const opened: ReadStream[] = [];

@@ -3,7 +3,7 @@ import type { DataType } from '../../../core/types.ts';
 import { textSql } from '../../../formats/write/json.ts';
 import { isNested } from '../../../formats/write/scalar-text.ts';
 import { type Column, integerRange } from '../client/table-info.ts';
-import { instantSql, type TimeZone, UTC, wallClockSql } from '../client/time-zone.ts';
+import { isRepeatedSql, type TimeZone, UTC, wallClockSql } from '../client/time-zone.ts';
 
 /**
  * How a value of the batch goes into a column, in DuckDB's SQL. Even in strict mode, MySQL rounds decimals and seconds,
@@ -115,8 +115,8 @@ function toTemporal(type: DataType, value: string, column: Column, zone: TimeZon
   const stepMicros = column.kind === 'date' ? 86_400_000_000 : 10 ** (6 - (column.scale ?? 0));
   const checks = [`${wallClock} BETWEEN TIMESTAMP '0001-01-01' AND TIMESTAMP '9999-12-31 23:59:59.999999'`];
   if (stepMicros > 1) checks.push(`epoch_us(${wallClock}) % ${stepMicros} = 0`);
-  // When clocks go back, two instants show the same time, and only one of them is read back.
-  if (typeof zone === 'string') checks.push(`${instantSql(wallClock, zone)} = ${value}`);
+  // Of two instants that show the same time, a reader gets the earlier.
+  checks.push(`NOT ${isRepeatedSql(value, zone)}`);
   const sent = column.kind === 'date' ? `${wallClock}::DATE` : wallClock;
   return { form: 'plain', value: sent, fits: checks.join(' AND ') };
 }
