@@ -1,6 +1,7 @@
 import type { OptionSpec } from '../core/options.ts';
 import type { Sink } from './sink.ts';
 import type { Source } from './source.ts';
+import type { StaticTable } from './static-table.ts';
 
 /** Makes a connector reachable by a short name, from `format()` and from YAML. */
 export interface Provider {
@@ -8,6 +9,8 @@ export interface Provider {
   readonly source?: ConnectorFactory<Source>;
   /** Its options include the sink's `name`. */
   readonly sink?: ConnectorFactory<Sink>;
+  /** The other side of a join. */
+  readonly table?: ConnectorFactory<StaticTable>;
 }
 
 export interface ConnectorFactory<Connector> {
@@ -19,5 +22,11 @@ export interface ConnectorFactory<Connector> {
 
 /** A connector whose code is loaded when the query first runs. */
 export interface Deferred<Connector> {
-  load(): Promise<Connector>;
+  load(role: RoleOf<Connector>): Promise<Connector>;
 }
+
+type RoleOf<Connector> = Connector extends { addBatch: unknown }
+  ? 'sink'
+  : Connector extends { latestOffset: unknown }
+    ? 'source'
+    : 'table';

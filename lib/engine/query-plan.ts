@@ -66,9 +66,9 @@ export interface LiveBatch {
 }
 
 export async function loadSource(ref: SourceRef): Promise<Source<unknown>> {
-  return 'latestOffset' in ref ? ref : ref.load();
+  return 'latestOffset' in ref ? ref : ref.load('source');
 }
 
 export async function loadSink(ref: SinkRef): Promise<Sink<unknown>> {
-  return 'addBatch' in ref ? ref : ref.load();
+  return 'addBatch' in ref ? ref : ref.load('sink');
 }
