@@ -21,7 +21,6 @@ const common = {
   path: z.string().min(1).describe('Where the files go: `s3://bucket/prefix`, or a folder.'),
   partitionBy: z
     .array(z.string())
-    .readonly()
     .default([])
     .describe('Columns that become `name=value` folders, in this order. They are left out of the files.'),
   maxRecordsPerFile: count.nonnegative().default(0).describe('The most rows in one file. 0 sets no limit.'),
