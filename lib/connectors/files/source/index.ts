@@ -8,13 +8,7 @@ import type { AnyRow } from '../../../core/types.ts';
 import { FORMAT_NAMES, type FormatName } from '../../../formats/read/formats.ts';
 import { FileSet } from './file-set.ts';
 import { FileSource } from './file-source.ts';
-import {
-  optionsOfFormat,
-  parseSourceOptions,
-  parseTableOptions,
-  type sourceOptions,
-  type tableOptions,
-} from './options.ts';
+import { optionsOfFormat, parseSourceOptions, parseTableOptions, type sourceOptions, tableOptions } from './options.ts';
 
 export const FILE_SOURCE_FORMATS: readonly FormatName[] = FORMAT_NAMES;
 
@@ -64,6 +58,11 @@ function sourceFrom(options: unknown): Source<unknown> {
 export function fileTable<Row>(options: FileTableOptions & { readonly schema: Schema<Row> }): StaticTable<Row>;
 export function fileTable(options: FileTableOptions): StaticTable<AnyRow>;
 export function fileTable(given: FileTableOptions): StaticTable<unknown> {
+  return tableFrom(given);
+}
+
+function tableFrom(given: unknown): StaticTable<AnyRow>;
+function tableFrom(given: unknown): StaticTable<unknown> {
   const options = parseTableOptions(given);
   return {
     schema: async (context) => options.schema ?? (await FileSet.open(options, context)).schema,
@@ -80,4 +79,9 @@ export function fileTable(given: FileTableOptions): StaticTable<unknown> {
       );
     },
   };
+}
+
+/** Makes the table of one format from options as a user typed them. */
+export function fileTableFactory(format: FormatName): ConnectorFactory<StaticTable> {
+  return { options: tableOptions, create: (given) => tableFrom({ ...given, format }) };
 }

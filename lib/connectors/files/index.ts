@@ -1,0 +1,3 @@
+export { fileProviders } from './providers.ts';
+export { type FileSinkOptions, fileSink } from './sink/index.ts';
+export { type FileSourceOptions, type FileTableOptions, fileSource, fileTable } from './source/index.ts';
