@@ -11,7 +11,7 @@ import type { Frame, StoredFrame } from './workspace.ts';
  */
 export interface StatefulSection {
   readonly schema: AnySchema;
-  /** The columns that identify an output row, after an aggregation. */
+  /** After an aggregation, the columns that identify a row, by their names at the end of the plan's steps. */
   readonly keys: readonly string[] | undefined;
   /** The columns of late rows, where there is a watermark. */
   readonly lateSchema: AnySchema | undefined;
