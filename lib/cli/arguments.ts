@@ -13,3 +13,10 @@ export function countArgument(text: string): number {
   if (/^[1-9]\d{0,8}$/.test(text)) return Number(text);
   throw new InvalidArgumentError('Give a whole number from 1.');
 }
+
+/** For commander: collects each `name=value` of a repeated option. */
+export function settingsArgument(text: string, earlier: Readonly<Record<string, string>> = {}): Record<string, string> {
+  const at = text.indexOf('=');
+  if (at > 0) return { ...earlier, [text.slice(0, at)]: text.slice(at + 1) };
+  throw new InvalidArgumentError('Write it as name=value.');
+}

@@ -10,4 +10,10 @@ interface CommandEntry {
 export const COMMANDS: Readonly<Record<string, CommandEntry>> = {
   run: { summary: 'run a pipeline in this process', load: () => import('./commands/run.ts') },
   invoke: { summary: 'handle one Lambda event, and print the result', load: () => import('./commands/invoke.ts') },
+  validate: {
+    summary: 'check a pipeline, and on request its connections',
+    load: () => import('./commands/validate.ts'),
+  },
+  preview: { summary: 'print the first output rows, and change nothing', load: () => import('./commands/preview.ts') },
+  schema: { summary: 'suggest a schema from a sample file', load: () => import('./commands/schema.ts') },
 };

@@ -3,6 +3,7 @@ import { pathToFileURL } from 'node:url';
 import { MillraceError, messageOf } from '../core/errors.ts';
 import { isRecord } from '../core/json.ts';
 import { Engine } from '../engine/engine.ts';
+import type { QueryPlan } from '../engine/query-plan.ts';
 import { PLAN, type Query } from '../plan/query.ts';
 import { defaultRuntime } from '../runtime/default-runtime.ts';
 import { readTextFile } from '../yaml/text-file.ts';
@@ -22,10 +23,15 @@ export async function loadQuery(file: string): Promise<Query> {
 /** Loads the FILE argument, and closes its connectors when `work` has settled. */
 export async function withEngine<T>(file: string, work: (engine: Engine, query: Query) => Promise<T>): Promise<T> {
   const query = await loadQuery(file);
+  return usingEngine(query[PLAN], (engine) => work(engine, query));
+}
+
+/** Closes the plan's connectors when `work` has settled. */
+export async function usingEngine<T>(plan: QueryPlan, work: (engine: Engine) => Promise<T>): Promise<T> {
   const runtime = defaultRuntime();
-  const engine = new Engine(query[PLAN], runtime);
+  const engine = new Engine(plan, runtime);
   try {
-    return await work(engine, query);
+    return await work(engine);
   } finally {
     await engine.close().catch((error: unknown) => runtime.warn(`Closing a connector failed: ${messageOf(error)}`));
   }

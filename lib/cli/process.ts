@@ -26,6 +26,11 @@ export function print(text: string): void {
   process.stdout.write(`${text}\n`);
 }
 
+/** Writes a report to standard output, with secrets masked and control characters spelled out. */
+export function printLines(lines: readonly string[]): void {
+  print(lines.map((line) => printable(redact(line))).join('\n'));
+}
+
 /** Tells the user something, on standard error. */
 export function tell(message: string): void {
   process.stderr.write(`${redact(message).split('\n').map(printable).join('\n')}\n`);

@@ -1,8 +1,7 @@
 import type { Provider } from '../contracts/provider.ts';
+import { FORMAT_NAMES } from '../formats/read/formats.ts';
 
 type Load = () => Promise<Provider | undefined>;
-
-const FILE_FORMATS = ['csv', 'json', 'orc', 'parquet', 'text'];
 
 const fileProvider =
   (name: string): Load =>
@@ -20,7 +19,7 @@ const LOADERS: Readonly<Record<string, Load>> = {
   print: async () => (await import('../connectors/console/index.ts')).printProvider,
   rate: async () => (await import('../connectors/rate/index.ts')).rateProvider,
   socket: async () => (await import('../connectors/socket/index.ts')).socketProvider,
-  ...Object.fromEntries(FILE_FORMATS.map((name) => [name, fileProvider(name)])),
+  ...Object.fromEntries(FORMAT_NAMES.map((name) => [name, fileProvider(name)])),
 };
 
 /** Other names for a provider. */
@@ -34,7 +33,8 @@ export function builtInNames(): string[] {
 export async function builtInProvider(typed: string): Promise<Provider | undefined> {
   const folded = typed.toLowerCase().replace(/^millrace\//, '');
   const name = PROVIDER_ALIASES.get(folded) ?? folded;
-  return Object.hasOwn(LOADERS, name) ? LOADERS[name]?.() : undefined;
+  const [, load] = Object.entries(LOADERS).find(([known]) => known.toLowerCase() === name) ?? [];
+  return load?.();
 }
 
 export async function builtInProviders(): Promise<Provider[]> {

@@ -4,10 +4,11 @@ import type { PlanStep } from '../../operators/transform.ts';
 import { type ConnectorContext, readTable } from '../connectors.ts';
 import { withOptions } from '../read-options.ts';
 import { type Entry, invalidAt, isBlank, itemsOf, pick, type YamlNode } from '../tree.ts';
+import { STATEFUL_STEPS } from './stateful.ts';
 import { STATELESS_STEPS } from './stateless.ts';
 import type { StepKind } from './step-kind.ts';
 
-export const ALL_STEPS: Readonly<Record<string, StepKind<PlanStep>>> = { ...STATELESS_STEPS };
+export const ALL_STEPS: Readonly<Record<string, StepKind<PlanStep>>> = { ...STATELESS_STEPS, ...STATEFUL_STEPS };
 
 const CALLBACK_STEPS = ['map', 'flatmap', 'mapbatch', 'flatmapgroupswithstate', 'foreachbatch'];
 
@@ -27,11 +28,24 @@ async function readSteps<Built extends PlanStep>(
   const steps: Built[] = [];
   for (const item of list ? itemsOf(list.value, '"steps"') : []) {
     const entry = stepEntry(item);
-    const step = await readStep(entry, kindOf(entry, kinds), context);
-    // This name shows only where the step does not fit its input. Dead letters get the bound step's.
-    steps.push({ ...step, name: `${entry.key} at ${entry.place}` });
+    steps.push(placed(await readStep(entry, kindOf(entry, kinds), context), entry.place));
   }
   return steps;
+}
+
+/** Columns are known only when the query starts. A step that does not fit them then says where it is in the file. */
+function placed<Built extends PlanStep>(step: Built, place: string): Built {
+  const withPlace =
+    <Args extends unknown[], Result>(bind: (...args: Args) => Promise<Result>) =>
+    (...args: Args): Promise<Result> =>
+      bind(...args).catch((error: unknown) => {
+        // In place, since the caller tells errors apart by their class.
+        if (error instanceof Error) error.message = `${place}: ${error.message}`;
+        throw error;
+      });
+  const plain: PlanStep = step;
+  if ('bind' in plain) return { ...step, bind: withPlace(plain.bind.bind(plain)) };
+  return 'bindState' in plain ? { ...step, bindState: withPlace(plain.bindState.bind(plain)) } : step;
 }
 
 function stepEntry(item: YamlNode): Entry {

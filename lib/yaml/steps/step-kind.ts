@@ -12,6 +12,8 @@ export interface StepKind<Built> {
   readonly shorthand?: string;
   /** Set when that option is itself a mapping, so that the step has no longer form. */
   readonly isAlwaysShort?: boolean;
+  /** The declarations of the options that are mappings with set names. */
+  readonly nested?: Readonly<Record<string, OptionSpec>>;
   /** Set when the step also takes a connector, under the key `table`. */
   readonly takesTable?: boolean;
   /** Gets the options as they were typed, and refuses those that are not valid. */
