@@ -19,7 +19,12 @@ export const NEVER = '(?!)';
 
 /** An expression that is much longer takes V8 more time to compile than it saves. */
 const MAX_PATTERN_LENGTH = 60_000;
-const DAY = String.raw`[12]\d{3}(?:-\d\d-\d\d|/\d\d/\d\d)`;
+const LEAP_YEAR = String.raw`(?:[12]\d(?:0[48]|[2468][048]|[13579][26])|(?:1[26]|2[048])00)`;
+const daysWith = (sep: string): string =>
+  String.raw`[12]\d{3}${sep}(?:(?:0[1-9]|1[0-2])${sep}(?:0[1-9]|1\d|2[0-8])|(?:0[13-9]|1[0-2])${sep}(?:29|30)|` +
+  `(?:0[13578]|1[02])${sep}31)|${LEAP_YEAR}${sep}02${sep}29`;
+/** Only days that exist: `read_csv` makes a timestamp on any other a null. */
+const DAY = `(?:${daysWith('-')}|${daysWith('/')})`;
 const CLOCK = String.raw`[T ](?:[01]\d|2[0-3]):[0-5]\d`;
 const SECONDS = String.raw`:[0-5]\d(?:\.\d{1,6})?`;
 const OFFSET = String.raw`(?:Z|[+-](?:0\d|1[0-7]):[0-5]\d)`;

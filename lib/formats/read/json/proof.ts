@@ -43,7 +43,9 @@ export function jsonProof(fields: readonly Field[], options: ValueOptions): (tex
     const columns = fields.map((field) => {
       const name = identifier(field.name);
       const sql = isEpoch(field.type) ? `make_timestamptz(${name} * ${micros})` : `${name}::${sqlType(field.type)}`;
-      return checkedColumn(field, sql);
+      // DuckDB lets a MAP from JSON repeat a key.
+      const repeatsKey = `list_unique(map_keys(${name})) <> cardinality(${name})`;
+      return checkedColumn(field, field.type.kind === 'map' ? `if(${repeatsKey}, error('key'), ${sql})` : sql);
     });
     const from = (pathSql: string): string =>
       `read_json(${pathSql}, format = 'newline_delimited', records = true, hive_partitioning = false, ` +
@@ -103,7 +105,7 @@ function presentPattern(type: DataType, options: ValueOptions, depth: number): s
     case 'array':
       return list('[', inner(type.element), ']');
     case 'map':
-      return type.key.kind === 'string' ? list('{', member(STRING, inner(type.value)), '}') : NEVER;
+      return depth === 0 && type.key.kind === 'string' ? list('{', member(STRING, inner(type.value)), '}') : NEVER;
     case 'struct': {
       if (type.fields.every((field) => field.type.nullable)) return objectPattern(type.fields, inner);
       // Only a fixed order of keys can prove that none is missing.
