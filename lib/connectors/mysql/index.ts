@@ -53,5 +53,6 @@ export function mysqlTable(options: MysqlTableOptions): StaticTable {
 export const mysqlProvider: Provider = {
   name: 'mysql',
   source: { options: sourceOptions, create: (options) => new MysqlSource(sourceOptions.parse(options)) },
+  table: { options: tableOptions, create: (options) => new MysqlTable(tableOptions.parse(options)) },
   sink: { options: sinkOptions, create: (options) => new MysqlSink(sinkOptions.parse(options)) },
 };

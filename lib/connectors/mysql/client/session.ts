@@ -29,11 +29,11 @@ const PACKET_OVERHEAD_BYTES = 1024;
 const SET_UP = [
   'SET NAMES utf8mb4',
   `SET SESSION sql_mode = 'STRICT_ALL_TABLES,NO_AUTO_VALUE_ON_ZERO,NO_ENGINE_SUBSTITUTION', time_zone = '+00:00',
-    autocommit = 1, completion_type = 0, sql_notes = 1, max_error_count = 1024, sql_safe_updates = 0,
+    autocommit = 1, completion_type = 0, sql_notes = 1, unique_checks = 1, sql_safe_updates = 0,
     sql_auto_is_null = 0, sql_big_selects = 1, sql_select_limit = 18446744073709551615, lock_wait_timeout = 60`,
   'SET SESSION TRANSACTION ISOLATION LEVEL REPEATABLE READ',
   RESTING_TIMEOUTS,
-  'SELECT @@max_allowed_packet, @@local_infile',
+  'SELECT @@max_allowed_packet, @@local_infile, @@max_error_count',
 ].join('; ');
 
 /** One connection, set up so that values pass unchanged. */
@@ -53,7 +53,9 @@ export class Session {
   static async open(settings: Settings): Promise<Session> {
     const session = new Session(await connect(settings), settings);
     try {
-      const [[maxPacket, localInfile] = []] = await session.rows(SET_UP);
+      const [[maxPacket, localInfile, maxWarnings] = []] = await session.rows(SET_UP);
+      // Warnings must be readable. This is set only when needed, since MySQL may ask a privilege for it.
+      if (Number(maxWarnings) === 0) await session.run('SET SESSION max_error_count = 1024');
       session.#maxStatementBytes = Number(maxPacket) - PACKET_OVERHEAD_BYTES;
       session.#canLoadFiles = settings.allowLocalInfile && Number(localInfile) === 1;
       return session;

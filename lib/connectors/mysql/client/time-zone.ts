@@ -18,12 +18,12 @@ export function parseTimeZone(text: string): TimeZone {
 export function wallClockSql(instant: string, zone: TimeZone): string {
   const offsetSeconds = fixedOffset(zone);
   if (offsetSeconds === undefined) return `timezone(${literal(zone)}, ${instant})`;
-  return `make_timestamp(epoch_us(${instant}) + ${offsetSeconds * 1_000_000})`;
+  return `make_timestamp(epoch_us(${instant})${offsetSeconds === 0 ? '' : ` + ${offsetSeconds * 1_000_000}`})`;
 }
 
-/** DuckDB's SQL for whether the clocks have just gone back, so that an earlier instant showed the same time. */
-export function isRepeatedSql(instant: string, zone: TimeZone): string {
-  if (fixedOffset(zone) !== undefined) return 'false';
+/** DuckDB's SQL for whether an earlier instant showed the same time. Undefined where clocks never go back. */
+export function isRepeatedSql(instant: string, zone: TimeZone): string | undefined {
+  if (fixedOffset(zone) !== undefined) return undefined;
   const shownBefore = (micros: string | number): string =>
     `epoch_us(${wallClockSql(`make_timestamptz(epoch_us(${instant}) - (${micros}))`, zone)})`;
   const setBack = `${shownBefore(DAY_MICROS)} + ${DAY_MICROS} - ${shownBefore(0)}`;

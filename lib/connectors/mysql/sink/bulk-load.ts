@@ -1,42 +1,35 @@
 import { rm } from 'node:fs/promises';
-import { numbered } from '../../../batch/frame.ts';
 import { literal } from '../../../batch/sql.ts';
-import type { RefusedRow, SinkBatch } from '../../../contracts/sink.ts';
-import { printable } from '../../../core/value-text.ts';
+import type { SinkBatch } from '../../../contracts/sink.ts';
 import { isAboutContent, isInfileRefusal } from '../client/server-errors.ts';
 import { INFILE_NAME, type Session } from '../client/session.ts';
 import { quoteName } from '../client/sql.ts';
+import { isMisfitSql } from './misfits.ts';
 import type { WritePlan } from './write-plan.ts';
 
 /**
- * Appends a batch with LOAD DATA LOCAL, from a file that DuckDB writes, and returns the rows that do not fit.
+ * Appends a batch with LOAD DATA LOCAL, from a file that DuckDB writes, and returns how many rows fit.
  * That statement turns errors into warnings and skips duplicates. So unless every row went in with no warning, it is
  * undone and the result is undefined.
  */
-export async function bulkLoad(session: Session, plan: WritePlan, batch: SinkBatch): Promise<RefusedRow[] | undefined> {
+export async function bulkLoad(session: Session, plan: WritePlan, batch: SinkBatch): Promise<number | undefined> {
   const { workspace } = batch;
   const path = workspace.tempPath();
   const values = plan.columns.map(({ form, value }, at) => `${form === 'bytes' ? `hex(${value})` : value} AS c${at}`);
   const texts = plan.columns.flatMap(({ form }, at) => (form === 'text' || form === 'bytes' ? [`c${at}`] : []));
   const fitting = await workspace.run(
-    `COPY (SELECT ${values.join(', ')} FROM ${batch.relation} WHERE (${plan.reasonSql}) IS NULL) TO ${literal(path)}
+    `COPY (SELECT ${values.join(', ')} FROM ${batch.relation} WHERE NOT ${isMisfitSql(plan)}) TO ${literal(path)}
        (FORMAT csv, HEADER false, NULLSTR 'NULL'${texts.length > 0 ? `, FORCE_QUOTE (${texts.join(', ')})` : ''})`,
   );
   const isClean = await load(session, plan, path, fitting).finally(() => rm(path, { force: true }));
-  if (!isClean) {
-    await session.run('ROLLBACK TO SAVEPOINT bulk');
-    return undefined;
-  }
-  if (fitting === batch.rowCount) return [];
-  const misfits = await workspace.query(
-    `SELECT _mr_index, ${plan.reasonSql} AS _mr_reason FROM ${numbered(batch)} WHERE _mr_reason IS NOT NULL`,
-  );
-  return misfits.map((row) => ({ index: Number(row._mr_index), reason: printable(String(row._mr_reason)) }));
+  if (isClean) return fitting;
+  await session.run('ROLLBACK TO SAVEPOINT before_load');
+  return undefined;
 }
 
 async function load(session: Session, plan: WritePlan, path: string, rowCount: number): Promise<boolean> {
   try {
-    const [, loaded] = await session.runWithFile(`SAVEPOINT bulk; ${loadSql(plan)}`, path);
+    const [, loaded] = await session.runWithFile(`SAVEPOINT before_load; ${loadSql(plan)}`, path);
     return loaded?.warningCount === 0 && loaded.affectedRows === rowCount;
   } catch (error) {
     if (isAboutContent(error) || isInfileRefusal(error)) return false;

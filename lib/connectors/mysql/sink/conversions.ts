@@ -21,6 +21,7 @@ export interface Conversion {
 /** Undefined when the column is of no use for such values. */
 export function conversionOf(type: DataType, value: string, column: Column, zone: TimeZone): Conversion | undefined {
   const range = integerRange(column);
+  if (type.kind === column.kind && range && !column.isUnsigned) return { form: 'number', value };
   if (range) return toExactNumber(type, value, 0, (number) => `${number} BETWEEN ${range[0]} AND ${range[1]}`);
   switch (column.kind) {
     case 'bit':
@@ -116,7 +117,8 @@ function toTemporal(type: DataType, value: string, column: Column, zone: TimeZon
   const checks = [`${wallClock} BETWEEN TIMESTAMP '0001-01-01' AND TIMESTAMP '9999-12-31 23:59:59.999999'`];
   if (stepMicros > 1) checks.push(`epoch_us(${wallClock}) % ${stepMicros} = 0`);
   // Of two instants that show the same time, a reader gets the earlier.
-  checks.push(`NOT ${isRepeatedSql(value, zone)}`);
+  const isRepeated = isRepeatedSql(value, zone);
+  if (isRepeated) checks.push(`NOT ${isRepeated}`);
   const sent = column.kind === 'date' ? `${wallClock}::DATE` : wallClock;
   return { form: 'plain', value: sent, fits: checks.join(' AND ') };
 }

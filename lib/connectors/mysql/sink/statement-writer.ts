@@ -35,10 +35,6 @@ export class StatementWriter {
     return !this.#keepsRefused && this.refused.length > 0;
   }
 
-  refuse(index: number, reason: string): void {
-    this.refused.push({ index, reason: printable(reason) });
-  }
-
   /** Takes a row into the next statement. False when that must be flushed first. */
   offer(kind: StatementKind, index: number, sql: string): boolean {
     const bytes = Buffer.byteLength(sql) + kind.separator.length;
@@ -50,7 +46,7 @@ export class StatementWriter {
       return false;
     }
     if (bytes > this.#maxPieceBytes) {
-      this.refuse(index, `the row takes ${bytes} bytes as SQL, which is more than max_allowed_packet allows`);
+      this.#refuse(index, `the row takes ${bytes} bytes as SQL, which is more than max_allowed_packet allows`);
     } else {
       this.#pieces.push({ index, sql });
       this.#freeBytes -= bytes;
@@ -64,6 +60,10 @@ export class StatementWriter {
     if (this.#kind && pieces.length > 0) await this.#write(this.#kind, pieces);
   }
 
+  #refuse(index: number, reason: string): void {
+    this.refused.push({ index, reason: printable(reason) });
+  }
+
   /** Halves a statement that the server refuses, until the rows at fault stand alone. */
   async #write(kind: StatementKind, pieces: readonly Piece[]): Promise<void> {
     if (this.hasGivenUp) return;
@@ -71,7 +71,7 @@ export class StatementWriter {
     if (reason === undefined) return;
     await this.#session.run('ROLLBACK TO SAVEPOINT piece');
     const [first] = pieces;
-    if (first && pieces.length === 1) return this.refuse(first.index, reason);
+    if (first && pieces.length === 1) return this.#refuse(first.index, reason);
     await this.#write(kind, pieces.slice(0, pieces.length >> 1));
     await this.#write(kind, pieces.slice(pieces.length >> 1));
   }

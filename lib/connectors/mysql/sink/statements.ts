@@ -79,15 +79,15 @@ function nameOf({ column }: PlannedColumn): string {
 }
 
 /** A value as a literal. Text follows the rule of `quoteText`. */
-function literalOf({ form, value }: PlannedColumn): Part {
-  const literals = {
-    number: `(${value})::VARCHAR`,
-    plain: `'''' || (${value})::VARCHAR || ''''`,
-    bytes: `'x''' || hex(${value}) || ''''`,
-    text: `CASE WHEN contains(${value}, '\\') THEN '_utf8mb4 x''' || hex(${value}) || ''''
-      ELSE '''' || replace(${value}, '''', '''''') || '''' END`,
+function literalOf({ form, value, field }: PlannedColumn): Part {
+  if (form === 'number') return { expression: `coalesce((${value})::VARCHAR, 'NULL')` };
+  const quoted = {
+    plain: `ELSE concat('''', ${value}, '''')`,
+    bytes: `ELSE concat('x''', hex(${value}), '''')`,
+    text: `WHEN contains(${value}, '\\') THEN concat('_utf8mb4 x''', hex(${value}), '''')
+      ELSE concat('''', replace(${value}, '''', ''''''), '''')`,
   };
-  return { expression: `coalesce(${literals[form]}, 'NULL')` };
+  return { expression: `CASE WHEN ${identifier(field.name)} IS NULL THEN 'NULL' ${quoted[form]} END` };
 }
 
 /** Whether the column's collation may call different values equal. */

@@ -1,16 +1,13 @@
-import { identifier, literal } from '../../../batch/sql.ts';
+import { identifier } from '../../../batch/sql.ts';
 import type { SinkContext } from '../../../contracts/sink.ts';
 import { MillraceError } from '../../../core/errors.ts';
 import { suggest } from '../../../core/suggest.ts';
 import { type Field, typeToDdl } from '../../../core/types.ts';
-import { textSql } from '../../../formats/write/json.ts';
 import { quoteName } from '../client/sql.ts';
 import { type Column, findColumn, primaryKeyOf, type TableInfo } from '../client/table-info.ts';
 import type { TimeZone } from '../client/time-zone.ts';
 import { type Conversion, conversionOf } from './conversions.ts';
 import type { SinkOptions } from './options.ts';
-
-const PREVIEW_CHARACTERS = 80;
 
 /** What the options and the query ask for, whatever the table is like. */
 export interface Intent {
@@ -35,8 +32,6 @@ export interface WritePlan {
   readonly key: readonly PlannedColumn[] | undefined;
   /** DuckDB's SQL for whether a row deletes its key. Undefined when none can. */
   readonly deletesSql: string | undefined;
-  /** DuckDB's SQL for why the table cannot hold a row unchanged. Null when it can. */
-  readonly reasonSql: string;
 }
 
 export function intentOf(options: SinkOptions, { schema, outputMode, keys }: SinkContext): Intent {
@@ -69,10 +64,7 @@ export function planWrite(intent: Intent, table: TableInfo, zone: TimeZone): Wri
   }
   const key = planKey(intent, columns, table);
   const deletesSql = intent.deleteField && `(${identifier(intent.deleteField.name)} IS TRUE)`;
-  const reasonSql = deletesSql
-    ? `CASE WHEN ${deletesSql} THEN ${misfitSql(key ?? [], false)} ELSE ${misfitSql(columns, true)} END`
-    : misfitSql(columns, true);
-  return { table: table.name, columns, key, deletesSql, reasonSql };
+  return { table: table.name, columns, key, deletesSql };
 }
 
 export function requireTransactional({ name, engine, isTransactional }: TableInfo): void {
@@ -120,25 +112,6 @@ function planKey(intent: Intent, columns: readonly PlannedColumn[], table: Table
     `${table.name} has no unique key to upsert by, so each change would add a row. ` +
       `Run: ALTER TABLE ${table.name} ADD UNIQUE KEY (${list.join(', ')})`,
   );
-}
-
-function misfitSql(columns: readonly PlannedColumn[], drawsIds: boolean): string {
-  const cases = columns.flatMap(({ field, column, fits }) => {
-    const value = identifier(field.name);
-    const place = `column "${field.name}": `;
-    const own: string[] = [];
-    // MySQL would turn a null into the current time for some TIMESTAMP columns.
-    if (!column.isNullable && !(drawsIds && column.isAutoIncrement)) {
-      own.push(`WHEN ${value} IS NULL THEN ${literal(`${place}it is null, and the table's column is NOT NULL`)}`);
-    }
-    if (fits !== undefined) {
-      const preview = `to_json(left(${textSql(field.type, value)}, ${PREVIEW_CHARACTERS}))::VARCHAR`;
-      const reason = `concat(${literal(place)}, ${preview}, ${literal(` does not fit ${column.type} unchanged`)})`;
-      own.push(`WHEN ${value} IS NOT NULL AND (${fits}) IS NOT TRUE THEN ${reason}`);
-    }
-    return own;
-  });
-  return cases.length === 0 ? 'NULL::VARCHAR' : `CASE ${cases.join(' ')} END`;
 }
 
 export function mismatch(message: string): MillraceError {

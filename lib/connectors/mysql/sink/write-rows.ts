@@ -4,6 +4,7 @@ import type { RefusedRow, SinkBatch, WriteContext } from '../../../contracts/sin
 import type { Value } from '../../../core/types.ts';
 import type { Session } from '../client/session.ts';
 import { bulkLoad } from './bulk-load.ts';
+import { findMisfits, isMisfitSql } from './misfits.ts';
 import { StatementWriter } from './statement-writer.ts';
 import { type StatementKind, statementKinds } from './statements.ts';
 import type { WritePlan } from './write-plan.ts';
@@ -12,8 +13,6 @@ import type { WritePlan } from './write-plan.ts';
 const MIN_BULK_ROWS = 1000;
 /** A result cannot spill to disk, so a larger batch's pieces go to a table, which can. */
 const PAGE_ROWS = 100_000;
-/** Stands in the place of a statement's kind for a row that does not fit, whose piece is then the reason. */
-const MISFIT = -1;
 
 /** Applies a batch to the table, inside the open transaction. Returns the rows that it left out for their content. */
 export async function writeRows(
@@ -26,38 +25,48 @@ export async function writeRows(
   if (context.truncate) await session.run(`DELETE FROM ${plan.table}`);
   if (batch.rowCount === 0) return [];
   const isBulk = plan.key === undefined && session.canLoadFiles && batch.rowCount >= MIN_BULK_ROWS;
-  const misfits = isBulk ? await bulkLoad(session, plan, batch) : undefined;
-  return misfits ?? writeStatements(new StatementWriter(session, context.keepsRefused), plan, batch);
+  const loaded = isBulk ? await bulkLoad(session, plan, batch) : undefined;
+  const writer = new StatementWriter(session, context.keepsRefused);
+  const hasMisfits = loaded === undefined ? await writeStatements(writer, plan, batch) : loaded < batch.rowCount;
+  const misfits = hasMisfits ? await findMisfits(plan, batch, context.keepsRefused) : [];
+  return [...misfits, ...writer.refused].sort((a, b) => a.index - b.index);
 }
 
-async function writeStatements(writer: StatementWriter, plan: WritePlan, batch: SinkBatch): Promise<RefusedRow[]> {
+/** Returns whether it met a row that does not fit. */
+async function writeStatements(writer: StatementWriter, plan: WritePlan, batch: SinkBatch): Promise<boolean> {
   const kinds = statementKinds(plan);
-  for await (const [indexes = [], kindNumbers = [], pieces = []] of scanPieces(piecesSql(plan, kinds, batch), batch)) {
-    for (let at = 0; at < indexes.length; at++) {
-      const [index, kind, piece] = [Number(indexes[at]), kinds[Number(kindNumbers[at])], String(pieces[at])];
-      if (kind === undefined) writer.refuse(index, piece);
-      else while (!writer.offer(kind, index, piece)) await writer.flush();
-      if (writer.hasGivenUp) return writer.refused;
+  let hasMisfits = false;
+  let position = 0;
+  for await (const [pieces = [], kindNumbers, indexes] of scanPieces(piecesSql(plan, kinds, batch), batch)) {
+    for (let at = 0; at < pieces.length; at++, position++) {
+      const [piece, kind] = [pieces[at], kinds[Number(kindNumbers?.[at] ?? 0)]];
+      if (typeof piece !== 'string' || kind === undefined) hasMisfits = true;
+      else while (!writer.offer(kind, Number(indexes?.[at] ?? position), piece)) await writer.flush();
+      if (writer.hasGivenUp) return hasMisfits;
     }
   }
   await writer.flush();
-  return writer.refused.sort((a, b) => a.index - b.index);
+  return hasMisfits;
 }
 
 /**
- * Each row's index, kind and piece. The changes to one key run in order, so the last that the table accepts wins.
- * A delete voids those before it, which lets all deletes run first.
+ * Each row's piece, which is null if the row does not fit. Where there are several kinds, also its kind and index.
+ * The changes to one key run in order, so the last that the table accepts wins. A delete voids those before it, which
+ * lets all deletes run first.
  */
-function piecesSql({ reasonSql, deletesSql, key = [] }: WritePlan, kinds: StatementKind[], batch: SinkBatch): string {
+function piecesSql(plan: WritePlan, kinds: StatementKind[], batch: SinkBatch): string {
+  const { deletesSql, key = [] } = plan;
+  const [only, another] = kinds;
+  if (only && !another)
+    return `SELECT CASE WHEN NOT ${isMisfitSql(plan)} THEN ${only.pieceSql} END FROM ${batch.relation}`;
   const kindSql = kinds.map(({ appliesSql }, at) => `WHEN ${appliesSql} THEN ${at}`).join(' ');
   const pieceSql = kinds.map((kind, at) => `WHEN ${at} THEN ${kind.pieceSql}`).join(' ');
   const partition = key.length > 0 ? `PARTITION BY ${key.map(({ field }) => identifier(field.name)).join(', ')}` : '';
-  const lastDelete = `max(_mr_index) FILTER (${deletesSql} AND _mr_kind <> ${MISFIT}) OVER (${partition})`;
-  return `SELECT _mr_index, _mr_kind, CASE _mr_kind ${pieceSql} ELSE _mr_reason END AS _mr_piece
-    FROM (SELECT *, CASE WHEN _mr_reason IS NOT NULL THEN ${MISFIT} ${kindSql} END AS _mr_kind
-      FROM (SELECT *, ${reasonSql} AS _mr_reason FROM ${numbered(batch)}))
-    ${deletesSql ? `QUALIFY _mr_kind = ${MISFIT} OR _mr_index >= coalesce(${lastDelete}, 0)` : ''}
-    ${kinds.length > 1 ? 'ORDER BY _mr_kind, _mr_index' : ''}`;
+  const lastDelete = `max(_mr_index) FILTER (${deletesSql} AND _mr_kind IS NOT NULL) OVER (${partition})`;
+  return `SELECT CASE _mr_kind ${pieceSql} END, _mr_kind, _mr_index
+    FROM (SELECT *, CASE WHEN ${isMisfitSql(plan)} THEN NULL ${kindSql} END AS _mr_kind FROM ${numbered(batch)})
+    ${deletesSql ? `QUALIFY _mr_kind IS NULL OR _mr_index >= coalesce(${lastDelete}, 0)` : ''}
+    ORDER BY _mr_kind, _mr_index`;
 }
 
 async function* scanPieces(select: string, { workspace, rowCount }: SinkBatch): AsyncIterable<Value[][]> {
