@@ -27,7 +27,8 @@ export function scenario(ddl, steps, { delivery, ...options } = {}) {
     withSteps(readStream({ ...source, delivery }))
       .writeStream({ ...SETTINGS, ...options, ...withOptions })
       .to(sink);
-  let engine = place.engine(build(steps));
+  const query = build(steps);
+  let engine = place.engine(query);
   onTestFinished(() => engine.close());
 
   /** Runs batches until there is nothing to do, and returns their rows. */
@@ -44,6 +45,7 @@ export function scenario(ddl, steps, { delivery, ...options } = {}) {
 
   return {
     ...place,
+    query,
     source,
     sink,
     progress,
