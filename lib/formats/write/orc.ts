@@ -2,15 +2,15 @@ import { appendFile } from 'node:fs/promises';
 import { identifier } from '../../batch/sql.ts';
 import type { Workspace } from '../../contracts/workspace.ts';
 import type { Field, Value } from '../../core/types.ts';
-import type { OrcCompression, OrcWriter } from '../orc/index.ts';
+import type { OrcWriteOptions, OrcWriter } from '../orc/index.ts';
 import { type EncodedFile, FILE_COLUMN, type FileEncoder } from './encoder.ts';
 
-export function orcEncoder(fields: readonly Field[], compression: OrcCompression): FileEncoder {
+export function orcEncoder(fields: readonly Field[], options: OrcWriteOptions): FileEncoder {
   const columns = fields.map(({ name }) => identifier(name)).join(', ');
 
   async function create(path: string): Promise<OrcWriter> {
     const { OrcWriter } = await import('../orc/index.ts');
-    return new OrcWriter(fields, { compression }, (bytes) => appendFile(path, bytes));
+    return new OrcWriter(fields, options, (bytes) => appendFile(path, bytes));
   }
 
   async function writeOne(relation: string, workspace: Workspace): Promise<string> {

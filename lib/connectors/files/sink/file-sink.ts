@@ -1,6 +1,5 @@
 import type { ObjectStore } from '../../../contracts/object-store.ts';
 import type { Sink, SinkBatch, SinkContext, WriteContext, WriteResult } from '../../../contracts/sink.ts';
-import type { AnySchema } from '../../../core/schema.ts';
 import { settleAll } from '../../../core/settle.ts';
 import { BatchEncoder } from './encode.ts';
 import { type Head, PRIVATE_FOLDER } from './head.ts';
@@ -22,8 +21,8 @@ export class FileSink implements Sink {
     this.#encoder = new BatchEncoder(settings.maxPartitionsPerBatch);
   }
 
-  open({ schema }: SinkContext): void {
-    this.#layout(schema);
+  open(context: SinkContext): void {
+    this.#layout(context);
   }
 
   async addBatch(batchId: number, batch: SinkBatch, context: WriteContext): Promise<WriteResult> {
@@ -51,7 +50,7 @@ export class FileSink implements Sink {
   }
 
   async check(context: SinkContext): Promise<void> {
-    this.#layout(context.schema);
+    this.#layout(context);
     const store = await context.openObjects(this.#settings.path);
     // No such object exists, so this only fails where reading is not allowed.
     await hasObject(store, `${PRIVATE_FOLDER}_check-${context.uniqueId()}`);
@@ -65,17 +64,22 @@ export class FileSink implements Sink {
     writer: LaneWriter,
     context: WriteContext,
   ): Promise<Head> {
-    const layout = this.#layout(batch.schema);
+    const layout = this.#layout(context);
     const { files, refused } = await this.#encoder.encode(batch, layout, store, context);
     // Before the upload, so that a batch that is stuck on a refused row does not stage files on every attempt.
     const receipt = await context.seal(refused);
     return writer.stage(batchId, files, layout.encoder.extension, receipt);
   }
 
-  #layout(schema: AnySchema): Layout {
+  #layout(context: SinkContext): Layout {
     const { partitionBy, maxRecordsPerFile, encoderFor } = this.#settings;
-    const { keys, data } = splitColumns(schema, partitionBy);
-    return { keys, data, maxRecordsPerFile, encoder: encoderFor(data) };
+    const { keys, data } = splitColumns(context.schema, partitionBy);
+    return {
+      keys,
+      data,
+      maxRecordsPerFile,
+      encoder: encoderFor(data, (message) => context.warn(`sink ${this.name}: ${message}`)),
+    };
   }
 }
 

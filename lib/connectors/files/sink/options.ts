@@ -117,7 +117,7 @@ export type FileSinkOptions = {
 
 export interface FileSinkSettings extends Pick<OptionsOut<typeof SPECS.json>, keyof typeof common> {
   /** Throws when the format cannot take such columns. */
-  encoderFor(fields: readonly Field[]): FileEncoder;
+  encoderFor(fields: readonly Field[], warn: (message: string) => void): FileEncoder;
 }
 
 export function parseSettings(format: FileSinkFormat, given: unknown): FileSinkSettings {
@@ -127,7 +127,10 @@ export function parseSettings(format: FileSinkFormat, given: unknown): FileSinkS
   }
   if (format === 'orc') {
     const options = SPECS.orc.parse(given);
-    return { ...options, encoderFor: (fields) => orcEncoder(fields, codec(options.compression)) };
+    return {
+      ...options,
+      encoderFor: (fields, warn) => orcEncoder(fields, { compression: codec(options.compression), warn }),
+    };
   }
   if (format === 'csv') {
     const options = SPECS.csv.parse(given);

@@ -1,5 +1,5 @@
 import * as z from 'zod';
-import { literal } from '../../../batch/sql.ts';
+import { identifier, literal } from '../../../batch/sql.ts';
 import type { Workspace } from '../../../contracts/workspace.ts';
 import { MillraceError } from '../../../core/errors.ts';
 import type { AnySchema } from '../../../core/schema.ts';
@@ -51,9 +51,12 @@ export async function findPartitions(
   limit: number,
   workspace: Workspace,
 ): Promise<Partition[]> {
+  // Grouping by the columns is many times faster than by their text, but would merge 0.0 with -0.0.
+  const hasFloat = columns.some(({ type }) => type.kind === 'float' || type.kind === 'double');
+  const groups = hasFloat ? '1' : columns.map(({ name }) => identifier(name)).join(', ');
   const rows = await workspace.query(
     `SELECT ${keySql(columns)} AS _mr_key, count(*) AS _mr_count FROM ${relation} ` +
-      `GROUP BY 1 ORDER BY 1 LIMIT ${limit + 1}`,
+      `GROUP BY ${groups} ORDER BY 1 LIMIT ${limit + 1}`,
   );
   if (rows.length > limit) {
     throw new MillraceError(

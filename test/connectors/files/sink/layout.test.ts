@@ -50,6 +50,12 @@ describe('partition folders', () => {
     expect(idsByFile(path)).toEqual([['%2E.%2Fb=2/a=1', [0]]]);
   });
 
+  test('the two zeros of a DOUBLE each keep their rows', async () => {
+    const path = tempFolder();
+    await write(jsonSink(path, { partitionBy: ['key'] }), 0, 'id INT, key DOUBLE', keyed(0, -0));
+    expect(Object.fromEntries(idsByFile(path))).toEqual({ 'key=0.0': [0], 'key=-0.0': [1] });
+  });
+
   test("an empty string shares the null's folder, with one warning", async () => {
     const [path, warnings] = [tempFolder(), []];
     const sink = jsonSink(path, { partitionBy: ['key'] });
