@@ -16,4 +16,6 @@ export const COMMANDS: Readonly<Record<string, CommandEntry>> = {
   },
   preview: { summary: 'print the first output rows, and change nothing', load: () => import('./commands/preview.ts') },
   schema: { summary: 'suggest a schema from a sample file', load: () => import('./commands/schema.ts') },
+  bundle: { summary: "build a function's zip for Lambda", load: () => import('./commands/bundle.ts') },
+  init: { summary: 'start a Serverless project', load: () => import('./commands/init.ts') },
 };
