@@ -16,6 +16,11 @@ export type BoundStep = SqlStep | RunStep;
 interface BoundStepBase {
   readonly name: string;
   readonly schema: AnySchema;
+  /**
+   * The input column that an output column is, unchanged. A group's key and the event time are followed with it.
+   * Only on a step that can tell, and that gives at most one row for each.
+   */
+  sourceOf?(column: string): string | undefined;
 }
 
 /** A step that is a query. Neighbours of this kind run as one statement. */

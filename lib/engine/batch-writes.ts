@@ -6,6 +6,7 @@ import type { BoundStep } from '../contracts/step.ts';
 import type { StoredFrame } from '../contracts/workspace.ts';
 import { located, MillraceError } from '../core/errors.ts';
 import { bindSteps, runSteps } from '../operators/run-steps.ts';
+import { keysAfter } from '../operators/stateful/lineage.ts';
 import { type Attempt, stepContext } from './attempt.ts';
 import {
   checkCeiling,
@@ -27,6 +28,7 @@ import { checkSink, mainTarget, sinkContext, type Target } from './targets.ts';
 interface Rows {
   readonly frame: StoredFrame;
   readonly letters: readonly Letter[];
+  readonly keys?: Target['keys'];
   readonly parent?: Rows;
 }
 
@@ -54,7 +56,11 @@ export class BatchWrites {
   async run(): Promise<Pick<BatchRecord, 'sinks' | 'deadLetters'>> {
     const { pipeline, record, context } = this.#attempt;
     const { lateRows, deadLetters, outputs, plan } = pipeline;
-    const rows: Rows = { frame: this.#outcome.output, letters: this.#outcome.letters };
+    const rows: Rows = {
+      frame: this.#outcome.output,
+      letters: this.#outcome.letters,
+      keys: pipeline.transform.stateful?.keys,
+    };
     this.#unwritten.add(rows);
     if (deadLetters) checkSink(deadLetters, pipeline.layout, this.#names);
 
@@ -108,7 +114,7 @@ export class BatchWrites {
       writeTo: (ref) =>
         this.#start(async () => {
           const [sink, written] = await Promise.all([loadSink(ref), rows()]);
-          return this.#write(mainTarget(pipeline, sink, written.frame.schema), written);
+          return this.#write(mainTarget(pipeline.plan, sink, written.frame.schema, written.keys), written);
         }),
     };
   }
@@ -116,9 +122,8 @@ export class BatchWrites {
   async #derive(parent: Rows, steps: readonly BoundStep[]): Promise<Rows> {
     const box = new LetterBox(this.#attempt.pipeline.deadLetters !== undefined);
     const frame = await runSteps(steps, parent.frame, stepContext(this.#attempt, box));
-    if (box.letters.length === 0) return { frame, letters: parent.letters, parent };
-    const rows = { frame, letters: parent.letters.concat(box.letters), parent };
-    this.#unwritten.add(rows);
+    const rows = { frame, letters: parent.letters.concat(box.letters), keys: keysAfter(parent.keys, steps), parent };
+    if (box.letters.length > 0) this.#unwritten.add(rows);
     return rows;
   }
 

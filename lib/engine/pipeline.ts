@@ -3,6 +3,7 @@ import type { BoundStep } from '../contracts/step.ts';
 import { located, MillraceError } from '../core/errors.ts';
 import type { AnySchema } from '../core/schema.ts';
 import { bindSteps, closeSteps, outputSchema } from '../operators/run-steps.ts';
+import { keysAfter } from '../operators/stateful/lineage.ts';
 import { bindTransform, type Transform } from '../operators/transform.ts';
 import { DEAD_LETTER_SCHEMA } from './dead-letters.ts';
 import { type Layout, layoutOf } from './layout.ts';
@@ -27,7 +28,13 @@ export async function bindPipeline(
   context: SourceContext,
 ): Promise<Pipeline> {
   const inputSchema = await askSource(source, () => source.schema(context));
-  const settings = { outputMode: plan.outputMode, delivery: source.delivery ?? 'pull', keepsLateRows: !!plan.lateRows };
+  const settings = {
+    outputMode: plan.outputMode,
+    delivery: source.delivery ?? 'pull',
+    keepsLateRows: !!plan.lateRows,
+    partitionAligned: plan.partitionAligned,
+    isOneOff: plan.saveMode !== undefined,
+  };
   const transform = await bindTransform(plan.steps, inputSchema, settings, context);
   const layout = layoutOf(source, transform.stateful !== undefined && !plan.partitionAligned);
 
@@ -37,7 +44,10 @@ export async function bindPipeline(
     const steps = await bindSteps(output.steps, transform.schema, context).catch((error: unknown) => {
       throw located(`sink ${sink.name}`, error, 'INVALID_PLAN');
     });
-    outputs.push({ ...mainTarget({ plan, transform }, sink, outputSchema(steps, transform.schema)), steps });
+    outputs.push({
+      ...mainTarget(plan, sink, outputSchema(steps, transform.schema), keysAfter(transform.stateful?.keys, steps)),
+      steps,
+    });
   }
   const lateSchema = transform.stateful?.lateSchema;
   if (plan.lateRows && !lateSchema) {

@@ -4,7 +4,6 @@ import type { Deadline } from '../core/deadline.ts';
 import { MillraceError } from '../core/errors.ts';
 import { nameOption } from '../core/options.ts';
 import type { AnySchema } from '../core/schema.ts';
-import type { Transform } from '../operators/transform.ts';
 import type { Layout } from './layout.ts';
 import type { QueryPlan } from './query-plan.ts';
 
@@ -17,13 +16,8 @@ export interface Target {
   readonly keys: readonly string[] | undefined;
 }
 
-/** For the query's output, or rows derived from it. Its keys hold only while all of their columns are still there. */
-export function mainTarget(
-  { plan, transform }: { readonly plan: QueryPlan; readonly transform: Transform },
-  sink: Sink<unknown>,
-  schema: AnySchema,
-): Target {
-  const keys = transform.stateful?.keys;
+/** For the query's output, or rows derived from it. */
+export function mainTarget(plan: QueryPlan, sink: Sink<unknown>, schema: AnySchema, keys: Target['keys']): Target {
   return {
     sink,
     schema,
@@ -31,7 +25,7 @@ export function mainTarget(
     truncate: plan.saveMode
       ? plan.saveMode === 'overwrite'
       : plan.outputMode === 'complete' && sink.capabilities.truncate,
-    keys: keys?.every((key) => schema.find(key)) ? keys : undefined,
+    keys,
   };
 }
 

@@ -21,11 +21,15 @@ export function flatMap<Row>(output: AnySchema | undefined, callback: (row: Row)
 }
 
 export function filter<Row>(predicate: (row: Row) => unknown): Step {
-  return eachRow<Row>('filter', undefined, (row) => {
+  const step = eachRow<Row>('filter', undefined, (row) => {
     const verdict = predicate({ ...row });
     refusePromise(verdict);
     return verdict ? [row] : [];
   });
+  return {
+    ...step,
+    bind: async (input, context) => ({ ...(await step.bind(input, context)), sourceOf: (column) => column }),
+  };
 }
 
 /** The callback sees the whole batch, so what it throws fails the batch, and its rows have no origin. */

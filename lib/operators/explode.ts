@@ -11,7 +11,7 @@ export function explode(column: string, outer: boolean): Step {
     async bind(input) {
       const exploded = input.require(column, 'its argument');
       const columns = input.fields.flatMap((field) => (field === exploded ? partsOf(field, outer) : [kept(field)]));
-      return { ...projection('explode', columns), probes: undefined };
+      return { ...projection('explode', columns), probes: undefined, sourceOf: undefined };
     },
   };
 }

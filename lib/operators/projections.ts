@@ -11,10 +11,12 @@ import { describeExpression, describeRowWise } from './describe.ts';
 /** A column of a step's output, with the SQL that computes it from the input. */
 export interface Projected extends Field {
   sql(batchTimeMs: number): string;
+  /** The input column whose values it has. */
+  readonly source?: string;
 }
 
 export function kept(field: Field): Projected {
-  return { ...field, sql: () => identifier(field.name) };
+  return { ...field, sql: () => identifier(field.name), source: field.name };
 }
 
 /** The input's columns with one added at the end, or put in the place of the one that has its name. */
@@ -33,6 +35,7 @@ export function projection(name: string, columns: readonly Projected[]): SqlStep
     isRowWise: true,
     select: (relation, atMs) => `SELECT ${list(atMs)}, ${ORIGIN_COLUMNS} FROM ${relation}`,
     probes: (atMs) => columns.map((column) => column.sql(atMs)),
+    sourceOf: (output) => columns.find((column) => column.name === output)?.source,
   };
 }
 
@@ -53,6 +56,7 @@ export function where(condition: string): Step {
         isRowWise: true,
         select: (relation, atMs) => `SELECT * FROM ${relation} WHERE (${userSql(condition, atMs)})`,
         probes: (atMs) => [`(${userSql(condition, atMs)})`],
+        sourceOf: (column) => column,
       };
     },
   };
@@ -80,12 +84,19 @@ export function select(items: readonly string[]): Step {
   return {
     name: 'select',
     async bind(input, { workspace }) {
+      const sources = new Map<string, string>();
       const parts: { readonly fields: readonly Field[]; sql(atMs: number): string }[] = [];
       for (const item of items) {
         const column = input.find(item);
         if (column) parts.push({ fields: [column], sql: () => identifier(column.name) });
         else if (item.trim() === '*') parts.push({ fields: input.fields, sql: () => columnList(input) });
         else parts.push({ fields: await describeRowWise(item, input, workspace), sql: (atMs) => userSql(item, atMs) });
+        for (const { name } of parts.at(-1)?.fields ?? []) {
+          const source = /^\s*\*\s*(exclude\b(?!.*\b(replace|rename)\b).*)?$/is.test(item)
+            ? name
+            : (column ?? plainColumn(item, input))?.name;
+          if (source !== undefined) sources.set(name, source);
+        }
       }
       const schema = new Schema(parts.flatMap((part) => part.fields));
       const list = (atMs: number): string => parts.map((part) => part.sql(atMs)).join(', ');
@@ -96,6 +107,7 @@ export function select(items: readonly string[]): Step {
       return {
         name: 'select',
         schema,
+        sourceOf: (column) => sources.get(column),
         isRowWise: true,
         select: (relation, atMs) =>
           `SELECT ${castColumns(schema)}, ${ORIGIN_COLUMNS} FROM ${inner(relation, atMs)}${hasStar ? '' : ` AS _mr_(${columnList(schema)})`}`,
@@ -103,6 +115,12 @@ export function select(items: readonly string[]): Step {
       };
     },
   };
+}
+
+/** The column that an item such as `a`, `"a b"` or `a AS b` gives unchanged. */
+function plainColumn(item: string, input: AnySchema): Field | undefined {
+  const [, bare, quoted] = /^\s*(?:(\w+)|"([^"]+)")(?:\s+AS\s+(?:\w+|"[^"]+"))?\s*$/i.exec(userSql(item, 0)) ?? [];
+  return input.find(bare ?? quoted ?? '');
 }
 
 /** Gives columns of types that a row cannot hold, such as UUID or HUGEINT, the nearest type that it can. */
@@ -134,7 +152,7 @@ export function conform(target: AnySchema): Step {
     target.fields.map((field) => {
       const { name, type } = input.require(field.name, 'the schema');
       const sql = convertSql(identifier(name), type, field);
-      return { ...field, sql: () => sql };
+      return { ...field, sql: () => sql, source: sqlType(type) === sqlType(field.type) ? name : undefined };
     }),
   );
 }
