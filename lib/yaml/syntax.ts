@@ -33,7 +33,7 @@ export function parseYaml(text: string, file: string): ParsedYaml {
 
 /** YAML would read the braces of `${VAR}` inside `{ a: mapping }` as its own. The length is kept, for the columns. */
 function masked(text: string): string {
-  return text.replace(/\$\{[A-Za-z_][^{}\r\n]*\}/g, (placeholder) =>
+  return text.replace(/\$\{[A-Za-z_](?:[^{}\r\n]|\{[^{}\r\n]*\})*\}/g, (placeholder) =>
     placeholder.replace(/[{}[\],:# ]/g, (char) => String.fromCharCode(FIRST_STAND_IN + INDICATORS.indexOf(char))),
   );
 }
