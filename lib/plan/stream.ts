@@ -4,7 +4,7 @@ import type { AnyRow } from '../core/types.ts';
 import type { SourceRef } from '../engine/query-plan.ts';
 import * as stateful from '../operators/stateful/steps.ts';
 import type { WatermarkOptions } from '../operators/stateful/watermark.ts';
-import type { PlanStep } from '../operators/transform.ts';
+import { forOneOff, type PlanStep } from '../operators/transform.ts';
 import { GroupedStream, type GroupItem } from './grouped-stream.ts';
 import { OneOffWriter, type WriteOptions } from './one-off-writer.ts';
 import { StreamWriter, type WriteStreamOptions } from './stream-writer.ts';
@@ -61,8 +61,11 @@ export class Stream<Row = AnyRow> extends Transformable<Row, 'stream'> {
     return new StreamWriter(this.#source, this.#steps, options);
   }
 
-  /** Writes all that the source holds now, once, with no checkpoint: `await stream.write({ mode: 'overwrite' }).to(sink)`. */
+  /**
+   * Writes all that the source holds now, once, with no checkpoint: `await stream.write({ mode: 'overwrite' }).to(sink)`.
+   * An aggregation gives all of its groups, closed or not.
+   */
   write(options: WriteOptions = {}): OneOffWriter<Row> {
-    return new OneOffWriter(this.#source, this.#steps, options);
+    return new OneOffWriter(this.#source, forOneOff(this.#steps), options);
   }
 }

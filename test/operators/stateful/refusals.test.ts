@@ -83,6 +83,15 @@ test.each([
     (s) => s.withColumnRenamed('k', 'j').withColumnRenamed('count', 'k'),
     ['window_start', 'window_end', 'j'],
   ],
+  [
+    'a select',
+    (s) => s.selectExpr('window_start AS since', 'window_end', '`k` AS j', 'count AS k'),
+    ['since', 'window_end', 'j'],
+  ],
+  ['a star', (s) => s.selectExpr('*', 'count + 1 AS more'), ['window_start', 'window_end', 'k']],
+  ['a star that replaces a key', (s) => s.selectExpr('* REPLACE (lower(k) AS k)'), undefined],
+  ['a step that multiplies rows', (s) => s.withColumn('x', '[1, 2]').explode('x'), undefined],
+  ['a select that multiplies rows', (s) => s.selectExpr('*', 'unnest([1, 2]) AS x'), undefined],
   ['an overwritten key', (s) => s.withColumn('k', 'lower(k)'), undefined],
   ['a dropped key', (s) => s.drop('k'), undefined],
   ['a callback', (s) => s.map((row) => row), undefined],
@@ -92,4 +101,5 @@ test.each([
   run.sink.open = (context) => opened.push(context.keys);
   await run.settle();
   expect(opened).toEqual([keys]);
+  expect(run.warnings).toHaveLength(keys ? 0 : 1);
 });

@@ -35,12 +35,11 @@ describe('a watermark per partition', () => {
     expect(run.state()).toMatchObject({ watermarkMs: 100_000, lateRows: 1 });
   });
 
-  test('is the default for pushed records, unless each partition has a lane', async () => {
-    const afterSql = (stream) => counted()(stream.mapBatch((rows) => rows));
-    await expect(scenario('ts TIMESTAMP', afterSql, { delivery: 'push' }).settle()).rejects.toThrow(
+  test('is the default for pushed records, so a step that loses the partition cannot come first', async () => {
+    const afterMapBatch = (stream) => counted()(stream.mapBatch((rows) => rows));
+    await expect(scenario('ts TIMESTAMP', afterMapBatch, { delivery: 'push' }).settle()).rejects.toThrow(
       /rows lose theirs in the step mapBatch. Move it before that step/,
     );
-    expect(await scenario('ts TIMESTAMP', afterSql, { delivery: 'push', partitionAligned: true }).settle()).toEqual([]);
   });
 });
 
