@@ -1,8 +1,10 @@
-import { mkdtemp, readFile, rm, writeFile } from 'node:fs/promises';
+import { mkdir, mkdtemp, readdir, readFile, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { fileSink, fileSource } from '../../../lib/connectors/files/index.ts';
 import { fieldsToDdl } from '../../../lib/core/types.ts';
+import { readStream } from '../../../lib/index.ts';
 import { python } from '../../services/python.ts';
 import { COMPRESSIONS, firstDifference, oracle, readOrc, readTruth, writeOrc } from './helpers.ts';
 import { mutants } from './mutants.ts';
@@ -78,5 +80,55 @@ describe('pyarrow reading our files', () => {
     await writeFile(at('ours-1969.orc'), await writeOrc(fields, chunks, { warn: (text) => warnings.push(text) }));
     expect(await check('1969.parquet', 'ours-1969.orc')).toEqual([[]]);
     expect(warnings).toEqual([expect.stringMatching(/"local" has a time within the last second of 1969/)]);
+  });
+});
+
+describe('a pipeline', () => {
+  let runs = 0;
+  const copy = (source, sink) =>
+    readStream(fileSource(source))
+      .writeStream({ name: 'copy', checkpointLocation: at(`checkpoint-${runs++}`) })
+      .to(fileSink({ name: 'out', ...sink }))
+      .start({ trigger: 'availableNow' })
+      .awaitTermination();
+  const filesIn = async (name, extension) =>
+    (await readdir(at(name), { recursive: true })).filter((file) => file.endsWith(extension)).sort();
+
+  it("copies pyarrow's file to one that pyarrow finds equal", async () => {
+    await copy({ format: 'orc', path: at('zlib.orc') }, { format: 'orc', path: at('copied') });
+    const files = (await filesIn('copied', '.orc')).map((file) => join('copied', file));
+    expect(await check('truth.parquet', ...files)).toEqual([[]]);
+  });
+
+  it('writes every type to partitions, and reads them back with the partition column', async () => {
+    const lake = { format: 'orc', path: at('lake') };
+    await copy({ format: 'parquet', path: at('truth.parquet') }, { ...lake, partitionBy: ['flag'] });
+    expect((await filesIn('lake', '.orc')).map((file) => file.split('/')[0])).toEqual([
+      'flag=__HIVE_DEFAULT_PARTITION__',
+      'flag=false',
+      'flag=true',
+    ]);
+    await copy({ ...lake, schema: fieldsToDdl(truth.fields) }, { format: 'parquet', path: at('back') });
+    const { rows } = await readTruth(at('back/*.parquet'));
+    expect(
+      firstDifference(
+        rows.sort(([a], [b]) => a - b),
+        truth.rows,
+      ),
+    ).toBeUndefined();
+  });
+
+  it('stops at a damaged file, naming it and the cause, and writes none of its rows', async () => {
+    const bytes = await writeOrc(truth.fields, truth.chunks.slice(0, 1));
+    bytes[bytes.length >> 1] ^= 1;
+    await mkdir(at('damaged'));
+    await writeFile(at('damaged/a.orc'), bytes);
+    await expect(
+      copy({ format: 'orc', path: at('damaged') }, { format: 'orc', path: at('damaged-out') }),
+    ).rejects.toMatchObject({
+      code: 'BAD_FILE',
+      message: expect.stringMatching(/a\.orc.*stripe 0.*does not match its checksum/),
+    });
+    expect((await filesIn('.', '.orc')).filter((file) => file.startsWith('damaged-out'))).toEqual([]);
   });
 });

@@ -48,7 +48,9 @@ export function timestampReader(column: Column, context: ReadContext): NextCell 
     seconds += (toGregorian(day) - day) * DAY_SECONDS;
     if (Math.abs(seconds) > MAX_SECONDS) throw outOfRange();
     if (nanos % 1000 !== 0) warn(cut);
-    return BigInt(seconds) * 1_000_000n + BigInt(Math.floor(nanos / 1000));
+    const micros = Math.floor(nanos / 1000);
+    // Arithmetic on bigints is slow, and needed only centuries from 1970.
+    return Math.abs(seconds) < 2 ** 33 ? BigInt(seconds * 1e6 + micros) : BigInt(seconds) * 1_000_000n + BigInt(micros);
   };
 }
 

@@ -27,8 +27,8 @@ import { encodeTypes } from './types.ts';
 const GROUP_ROWS = 10_000;
 const DEFAULT_STRIPE_BYTES = 32 * 1024 * 1024;
 
-/** Keeps the row index small, and a stripe quick to read, when the values take next to no space. */
-const MAX_STRIPE_ROWS = 5_000_000;
+/** A batch takes whole stripes, and values that encode to next to nothing still take memory once they are read. */
+const MAX_STRIPE_ROWS = 1_000_000;
 
 /** The lowest that a writer other than Java's may claim. */
 const WRITER_VERSION = 6;

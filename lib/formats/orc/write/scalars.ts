@@ -121,7 +121,9 @@ export function timestampEncoder(onNegativeFraction: () => void): Encoder {
         if (!(value instanceof Date) || Number.isNaN(value.getTime())) throw misfit(value);
         const instant = timestampToMicros(value);
         let second = Math.floor(value.getTime() / 1000);
-        let micros = Number(BigInt.asIntN(32, instant - BigInt(second) * 1_000_000n));
+        // Arithmetic on bigints is slow, and needed only centuries from 1970.
+        let micros =
+          Math.abs(second) < 2 ** 33 ? Number(instant) - second * 1e6 : Number(instant - BigInt(second) * 1_000_000n);
         if (second < 0 && micros >= 1000) {
           // Readers take a second off such a time, unless that second is 0: then the fraction must carry the sign.
           if (++second === 0) micros -= 1_000_000;
