@@ -1,3 +1,4 @@
+import { unescape as unescapeUrl } from 'node:querystring';
 import * as z from 'zod';
 import type { Environment } from '../../contracts/environment.ts';
 import type { Deadline } from '../../core/deadline.ts';
@@ -136,7 +137,7 @@ export class SchemaRegistry {
       );
     }
     const root = new URL(text);
-    const inUrl = root.username ? decodeURIComponent(`${root.username}:${root.password}`) : undefined;
+    const inUrl = root.username ? unescapeUrl(`${root.username}:${root.password}`) : undefined;
     const basic = userInfo ? await context.reveal(userInfo) : inUrl;
     const bearer = token && (await context.reveal(token));
     // fetch refuses a URL that holds credentials.

@@ -89,7 +89,8 @@ describe('reading', () => {
     });
     await expect(query.push([fromGlue])).rejects.toThrow('not Avro from a Confluent registry');
     await query.push([fromGlue], { avroSchema: JSON.stringify(V1), schemaRegistryUrl: undefined });
-    expect(query.ids()).toEqual([1n, 2n, 3n]);
+    await query.push([{ ...fromGlue, offset: 3, value: btoa('{"id":4}') }]);
+    expect(query.ids()).toEqual([1n, 2n, 3n, 4n]);
   });
 });
 

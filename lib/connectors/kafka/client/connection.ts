@@ -1,3 +1,4 @@
+/// <reference path="./kafkajs-internals.d.ts" />
 import net from 'node:net';
 import tls from 'node:tls';
 import type { Logger, SASLOptions } from 'kafkajs';

@@ -37,6 +37,8 @@ interface Cursor extends FetchedRange {
 
 const RESPONSE_BYTES = 8 * 1024 * 1024;
 const MIN_FETCH_BYTES = 64 * 1024;
+/** Holds the largest record batch that brokers take by default. Asking for less than a batch costs a round trip. */
+const USUAL_FETCH_BYTES = 1_050_000;
 const GUESSED_RECORD_BYTES = 512;
 const OFFSET_NOT_AVAILABLE = 78;
 
@@ -47,8 +49,9 @@ export async function fetchRanges(
   onLoss: LossHandler,
   deadline: Deadline,
 ): Promise<FetchedRange[]> {
+  const leastBytes = Math.max(MIN_FETCH_BYTES, Math.min(USUAL_FETCH_BYTES, RESPONSE_BYTES / ranges.length));
   const cursors = ranges.map(({ topic, partition, from, to, maxBytes }): Cursor => {
-    const fetchBytes = Math.max(MIN_FETCH_BYTES, Math.min(maxBytes, (to - from) * GUESSED_RECORD_BYTES));
+    const fetchBytes = Math.max(leastBytes, Math.min(maxBytes, (to - from) * GUESSED_RECORD_BYTES));
     return { topic, partition, from, to, runs: [], unreadable: [], next: from, roomBytes: maxBytes, fetchBytes };
   });
   while (cursors.some(isOpen)) await cluster.retrying(deadline, () => fetchOnce(cluster, cursors, onLoss));

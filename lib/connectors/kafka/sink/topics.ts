@@ -39,17 +39,25 @@ export function partitionCounts(
     for (const [name, { leaders }] of topics) counts.set(name, leaders.length);
   };
   return async (messages) => {
-    const topicsWhere = (test: (message: Message) => boolean): string[] => [
-      ...new Set(messages.filter(test).map(({ topic }) => topic)),
-    ];
-    const unknown = topicsWhere(({ topic }) => !counts.has(topic));
+    const highest = highestPartitions(messages);
+    const unknown = [...highest.keys()].filter((topic) => !counts.has(topic));
     if (unknown.length > 0) note(await requireTopics(cluster, unknown, true, deadline));
     // A row is refused for naming a partition only once the brokers have confirmed that there is no such one.
-    const doubtful = topicsWhere(
-      ({ topic, partition }) => partition !== null && partition >= (counts.get(topic) ?? 0) && !confirmed.has(topic),
-    );
+    const doubtful = [...highest]
+      .filter(([topic, partition]) => partition >= (counts.get(topic) ?? 0) && !confirmed.has(topic))
+      .map(([topic]) => topic);
     if (doubtful.length > 0) note(await cluster.retrying(deadline, () => cluster.describeTopics(doubtful)));
     for (const topic of doubtful) confirmed.add(topic);
     return counts;
   };
+}
+
+/** For each of the messages' topics, the highest partition that one names, or 0. */
+function highestPartitions(messages: readonly Message[]): Map<string, number> {
+  const highest = new Map<string, number>();
+  for (const { topic, partition } of messages) {
+    const named = Math.max(0, partition ?? 0);
+    if (named > (highest.get(topic) ?? -1)) highest.set(topic, named);
+  }
+  return highest;
 }

@@ -31,16 +31,35 @@ export function payloadDecoder(
 ): PayloadDecoder {
   const format = (part === 'key' ? options.keyFormat : options.valueFormat) ?? 'json';
   if (format === 'text') return plainDecoder(part, fields, options);
-  if (format === 'json') {
-    const decode = jsonDecoder(fields, options);
-    return { decode: (bytes) => decode(unframedJson(bytes)) };
-  }
-  if (registry && (part === 'key' || options.avroSchema === undefined)) {
-    return registryDecoder(part, new AvroMessageReader(registry, fields, options));
-  }
+  const decodeJson = jsonDecoder(fields, options);
+  if (format === 'json') return { decode: (bytes) => decodeJson(unframedJson(bytes)) };
+  const avro: PayloadDecoder =
+    registry && (part === 'key' || options.avroSchema === undefined)
+      ? registryDecoder(part, new AvroMessageReader(registry, fields, options))
+      : { decode: avroDecoder(parseAvroSchema(options.avroSchema ?? '', 'kafka source: avroSchema'), fields, options) };
   return {
-    decode: avroDecoder(parseAvroSchema(options.avroSchema ?? '', 'kafka source: avroSchema'), fields, options),
+    prepare: async (records, context) =>
+      avro.prepare?.(
+        records.filter((record) => !isJsonByLambda(record, part)),
+        context,
+      ),
+    decode: (bytes, record) => (isJsonByLambda(record, part) ? decodeJson(bytes) : avro.decode(bytes, record)),
   };
+}
+
+/** An event does not say whether Lambda has turned Avro into JSON, but Avro is never a JSON object with a member. */
+function isJsonByLambda(record: KafkaRecord, part: Part): boolean {
+  const bytes = record[part];
+  if (pushedSchemaOf(record, part) === undefined || bytes?.[0] !== OPEN_BRACE) return false;
+  try {
+    return Object.keys(JSON.parse(bytes.toString())).length > 0;
+  } catch {
+    return false;
+  }
+}
+
+function pushedSchemaOf(record: KafkaRecord, part: Part): PushedSchema | undefined {
+  return part === 'key' ? record.keySchema : record.valueSchema;
 }
 
 /** Confluent's JSON Schema serializer puts a zero and a schema's id before the JSON. */
@@ -66,8 +85,7 @@ function plainDecoder(part: Part, [field, ...others]: readonly Field[], options:
 }
 
 function registryDecoder(part: Part, reader: AvroMessageReader): PayloadDecoder {
-  const pushedId = (record: KafkaRecord): number | undefined =>
-    registryIdOf(part === 'key' ? record.keySchema : record.valueSchema);
+  const pushedId = (record: KafkaRecord): number | undefined => registryIdOf(pushedSchemaOf(record, part));
   return {
     prepare: (records, context) =>
       reader.prepare(
@@ -88,6 +106,6 @@ function registryIdOf(schema: PushedSchema | undefined): number | undefined {
   throw new MillraceError(
     'INVALID_EVENT',
     `kafka source: the trigger gave ${schema.dataFormat} with the schema ${schema.schemaId}, which is not Avro from a ` +
-      "Confluent registry. Set the trigger's event record format to JSON, and this source's format to json.",
+      "Confluent registry. Set the trigger's event record format to JSON, or give avroSchema.",
   );
 }

@@ -16,6 +16,8 @@ import { type PayloadDecoder, payloadDecoder, unframedJson } from './payloads.ts
 
 /** Records become objects this many bytes at a time, so that the heap stays small. */
 const CHUNK_BYTES = 4 * 1024 * 1024;
+/** From this size, a chunk ends with its partition: JSON from one partition loads faster. */
+const OWN_CHUNK_BYTES = 512 * 1024;
 const NO_CELLS: readonly Cell[] = [];
 
 const TOMBSTONE =
@@ -58,7 +60,7 @@ export class RecordLoader {
       for (let run = range.runs.pop(); run; run = range.runs.pop()) {
         for (const record of recordsOf(run, range)) chunk.push(record);
         chunkBytes += run.bytes.length;
-        if (chunkBytes < CHUNK_BYTES) continue;
+        if (chunkBytes < (range.runs.length > 0 ? CHUNK_BYTES : OWN_CHUNK_BYTES)) continue;
         await this.load(chunk, into, context);
         [chunk, chunkBytes] = [[], 0];
       }
