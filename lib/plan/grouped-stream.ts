@@ -1,6 +1,7 @@
 import * as z from 'zod';
 import { declareOptions, schemaOption } from '../core/options.ts';
 import type { Schema } from '../core/schema.ts';
+import type { AnyRow } from '../core/types.ts';
 import { invalidPlan } from '../operators/stateful/operator.ts';
 import * as steps from '../operators/stateful/steps.ts';
 import type { GroupCallback } from '../operators/stateful/user-state/calls.ts';
@@ -18,16 +19,18 @@ type KeyOf<Row, Items> = Simplify<Pick<Row, Extract<Items, keyof Row>>>;
 type Bounds<Items> = [Exclude<Items, string | CountWindow>] extends [never]
   ? unknown
   : { window_start: Date; window_end: Date };
-type Aggregated<Row, Items, Aggregates> = Simplify<
-  Bounds<Items> &
-    KeyOf<Row, Items> & {
-      -readonly [Name in keyof Aggregates]: AggregateValue<
-        Row,
-        Aggregates[Name],
-        [Items] extends [never] ? null : never
-      >;
-    }
->;
+type Aggregated<Row, Items, Aggregates> = string extends keyof Aggregates
+  ? AnyRow
+  : Simplify<
+      Bounds<Items> &
+        KeyOf<Row, Items> & {
+          -readonly [Name in keyof Aggregates]: AggregateValue<
+            Row,
+            Aggregates[Name],
+            [Items] extends [never] ? null : never
+          >;
+        }
+    >;
 
 export interface StateOptions<State, Out> {
   /** The columns of a key's state. Changing them against stored state is refused. */

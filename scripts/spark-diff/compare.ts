@@ -1,4 +1,5 @@
 import type { Json } from '../../lib/core/json.ts';
+import type { Case } from './cases.ts';
 
 /** What an engine made of a case. BIGINT and DECIMAL are text, and so are timestamps, in microseconds. */
 export interface Result {
@@ -16,10 +17,12 @@ export interface ResultBatch {
 const DOUBLE_TOLERANCE = 1e-9;
 
 /** How Millrace's result differs from Spark's, or undefined. Spark gives a batch's rows in no set order. */
-export function difference(spark: Result, millrace: Result): string | undefined {
+export function difference(testCase: Case, spark: Result, millrace: Result): string | undefined {
   const versus = (what: string, theirs: unknown, ours: unknown): string =>
     `${what}\n  Spark:    ${JSON.stringify(theirs)}\n  Millrace: ${JSON.stringify(ours)}`;
   if (String(spark.columns) !== String(millrace.columns)) return versus('columns', spark.columns, millrace.columns);
+  // Spark stores for good the groups with a null time, which it never gives out. Millrace sets their rows aside.
+  const comparesState = !(testCase.shape === 'keyed by time' && testCase.mode === 'append');
   const [theirs, ours] = [withEffect(spark), withEffect(millrace)];
   for (let at = 0; at < Math.max(theirs.length, ours.length); at++) {
     const [their, our] = [theirs[at], ours[at]];
@@ -30,7 +33,8 @@ export function difference(spark: Result, millrace: Result): string | undefined 
       return match < 0 || extra.splice(match, 1).length === 0;
     });
     if (missing.length + extra.length > 0) return versus(`batch ${at}, rows on one side only`, missing, extra);
-    if (their.stateRows !== our.stateRows) return versus(`batch ${at}, rows in state`, their.stateRows, our.stateRows);
+    if (comparesState && their.stateRows !== our.stateRows)
+      return versus(`batch ${at}, rows in state`, their.stateRows, our.stateRows);
   }
   return undefined;
 }

@@ -47,7 +47,7 @@ const runs = cases.map((testCase): { case: Case; spark: Result } => ({
 }));
 let failures = 0;
 for (const { case: testCase, spark } of runs) {
-  const problem = await runOnMillrace(testCase).then((ours) => difference(spark, ours), String);
+  const problem = await runOnMillrace(testCase).then((ours) => difference(testCase, spark, ours), String);
   if (problem === undefined) continue;
   failures++;
   console.log(`Seed ${testCase.seed}, ${testCase.mode} mode, ${JSON.stringify(testCase.steps)}: ${problem}\n`);

@@ -28,6 +28,7 @@ export function bindDeduplication(
     signature: `${name}(${fieldsToDdl(key.fields)})${expiry ? ` expiring by ${expiry.column}` : ''}`,
     layout: { keys: key.names, values: [] },
     clock: expiry && 'watermark',
+    followsWatermark: eventTime !== undefined,
     isLate: eventTime && ((lateMs) => `${microsOf(eventTime.column)} <= ${microsLiteral(lateMs)}`),
     async run(input, state, { workspace }) {
       const rows = `(SELECT *, ${key.fromInput}, ${due} AS _mr_due FROM ${numbered(input)})`;

@@ -41,6 +41,8 @@ export interface Operator {
   readonly layout: StateLayout;
   /** What its rows' due times are compared with. Without a clock, none is ever due. */
   readonly clock?: 'watermark' | 'processingTime';
+  /** Whether a watermark that moved calls for a batch, also with no data and nothing due. */
+  readonly followsWatermark: boolean;
   /** A condition for the input rows that come too late to count. */
   readonly isLate?: (lateMs: number) => string;
   /** The time column in which a null leaves a row out. */

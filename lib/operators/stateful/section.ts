@@ -59,7 +59,9 @@ export class Section implements StatefulSection {
     const hasMoved = eventTime.nextMs > eventTime.appliedMs;
     return this.#operators.some((operator, at) => {
       const dueMs = dueMsFor(operator, { nowMs, watermarkMs });
-      return (hasMoved && operator.isLate) || tables[at]?.segments.some((segment) => isSegmentDue(segment, dueMs));
+      return (
+        (hasMoved && operator.followsWatermark) || tables[at]?.segments.some((segment) => isSegmentDue(segment, dueMs))
+      );
     });
   }
 

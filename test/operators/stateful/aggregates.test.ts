@@ -46,6 +46,17 @@ test('BIGINT and DECIMAL stay exact beyond a double', async () => {
 });
 
 test.each([
+  ['DECIMAL(2,2)', ['0.99', '0.98', '0.98'], '2.95', '0.983333'],
+  ['DECIMAL(1,0)', ['-1', ...Array(31).fill('0')], '-1', '-0.0313'],
+  ['DECIMAL(38,38)', ['0.5', '0.25'], '0.75'.padEnd(40, '0'), '0.375'.padEnd(40, '0')],
+  ['DECIMAL(9,2)', [null], null, null],
+  ['FLOAT', [0.5, 0.25], 0.75, 0.375],
+  ['TINYINT', [127, 127], 254n, 127],
+])("the sum and the average of %s have Spark's type and rounding", async (type, values, sum, avg) => {
+  expect(await over(type, { sum: 'sum(x)', avg: 'avg(x)' }, values)).toEqual({ sum, avg });
+});
+
+test.each([
   ['BIGINT', [2n ** 63n - 1n], [1n]],
   ['BIGINT', [-(2n ** 63n), -1n]],
   ['DECIMAL(38,0)', ['9'.repeat(38)], ['1']],

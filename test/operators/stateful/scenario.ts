@@ -50,6 +50,7 @@ export function scenario(ddl, steps, { delivery, ...options } = {}) {
     sink,
     progress,
     settle,
+    session: () => engine.session(place.deadline()),
     add(rows, partition) {
       source.addData(rows, partition);
       return settle();

@@ -1,8 +1,11 @@
 import * as fc from 'fast-check';
 import { expect, test, vi } from 'vitest';
+import { NO_ORIGIN } from '../../../lib/batch/origin.ts';
 import { withWorkspace } from '../../../lib/batch/workspace.ts';
-import { window } from '../../../lib/index.ts';
+import { memorySink } from '../../../lib/connectors/memory/index.ts';
+import { readStream, schema, window } from '../../../lib/index.ts';
 import { firstToMerge, MAX_SEGMENTS } from '../../../lib/operators/stateful/state/compaction.ts';
+import { SETTINGS, world } from '../../support/harness.ts';
 import { at, brief, scenario } from './scenario.ts';
 
 const counted = (stream) => stream.groupBy('k').count();
@@ -28,6 +31,48 @@ test('a run that was thrown away leaves no trace in the warm process', async () 
   await expect(run.add(keys(0, 1))).rejects.toThrow('the store is down');
   expect(brief(await run.settle())).toEqual([[0, 2]]);
   expect(brief(await run.add(keys(0, 1)))).toEqual([[0, 3]]);
+});
+
+test('a run that is overtaken by later batches ends on its own version, and spoils none of theirs', async () => {
+  const run = scenario('k INT', counted, { outputMode: 'update' });
+  await run.add(keys(0, 10));
+  const { stateful } = (await run.session()).pipeline.transform;
+  const stale = (await run.lane()).state.value;
+  const [started, overtaken] = [Promise.withResolvers(), Promise.withResolvers()];
+  const slow = withWorkspace(async (workspace) => {
+    const { name } = await workspace.createTable(`SELECT 0 AS k, ${NO_ORIGIN}`);
+    const createTable = workspace.createTable.bind(workspace);
+    workspace.createTable = async (select) => {
+      started.resolve();
+      await overtaken.promise;
+      return createTable(select);
+    };
+    const context = { workspace, lane: 'main', batchTimeMs: 0, files: { put: async () => 'unused' } };
+    const { output } = await stateful.run({ schema: schema('k INT'), relation: name, rowCount: 1 }, stale, context);
+    return workspace.query(`SELECT k, count FROM ${output.relation}`);
+  });
+  await started.promise;
+  for (let batch = 0; batch < 3; batch++) await run.add(keys(0, 10));
+  overtaken.resolve();
+  expect(brief(await slow)).toEqual([[0, 2]]);
+  const read = vi.spyOn(run.objects, 'read');
+  expect(brief(await run.add(keys(0, 1)))).toEqual([[0, 5]]);
+  expect(read).not.toHaveBeenCalled();
+});
+
+test('lanes that run at the same time each have their own state', async () => {
+  const sink = memorySink();
+  const source = {
+    format: 'shards',
+    shards: 3,
+    schema: () => schema('k INT'),
+    latestOffset: (start) => ({ end: start + 1, more: true }),
+    read: (_, into, { shard }) => into.addRows(Array(shard + 1).fill({ k: shard })),
+  };
+  const writer = counted(readStream(source)).writeStream({ ...SETTINGS, outputMode: 'update', partitionAligned: true });
+  await world().tick(writer.to(sink), { maxBatches: 3 });
+  const countsOf = (k) => sink.rows().flatMap((row) => (row.k === k ? Number(row.count) : []));
+  expect([0, 1, 2].map((k) => countsOf(k).join())).toEqual(['1,2,3', '2,4,6', '3,6,9']);
 });
 
 test('a warm process catches up with what another has committed', async () => {

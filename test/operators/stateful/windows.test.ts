@@ -133,3 +133,22 @@ test.each([
   expect(sink.rows()).toHaveLength(windows);
   expect(sink.rows().reduce((sum, row) => sum + row.count, 0n)).toBe(3n);
 });
+
+test.each([
+  ['sliding', window('start', '2 seconds', '1 second'), [1n, 2n, 1n]],
+  ['session', sessionWindow('start', '2 seconds'), [2n]],
+  ['count', countWindow(2), [2n]],
+])('%s windows take columns named like the parts of their own SQL', async (_, spec, counts) => {
+  const ddl = 'batch STRUCT<known INT>, known INT, rowid INT, start TIMESTAMP';
+  const steps = (stream) =>
+    stream
+      .withWatermark('start', '1 second')
+      .dropDuplicates('batch', 'rowid')
+      .groupBy('batch', spec)
+      .agg({ n: agg.count(), a: agg.collectList('known'), b: agg.variance('rowid') });
+  const run = scenario(ddl, steps);
+  const row = (known, second) => ({ batch: { known }, known, rowid: second, start: at(second) });
+  await run.add([row(1, 10)]);
+  await run.add([row(1, 10), row(1, 11), row(2, 100)]);
+  expect(run.sink.rows().map(({ n }) => n)).toEqual(counts);
+});

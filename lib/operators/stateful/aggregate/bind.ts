@@ -33,7 +33,11 @@ export async function bindAggregation(spec: AggregateSpec, input: Upstream, work
     keys: isSequential ? undefined : grouping.columns.fields.map((field) => field.name),
     signature: `groupBy(${groups}).agg(${aggregates.signature})${keepsAll}`,
     layout: { ...layout, values: [...layout.values, ...aggregates.values] },
-    ...{ clock, isLate, requiredTime, eventTime },
+    clock,
+    followsWatermark: clock === 'watermark',
+    isLate,
+    requiredTime,
+    eventTime,
     async run(frame, state, context) {
       const rows = await aggregates.rows(frame, context, isSequential);
       const { name: merged } = await context.workspace.createTable(grouping.merge(rows, aggregates, state, context));

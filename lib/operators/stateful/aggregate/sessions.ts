@@ -12,6 +12,8 @@ export function bySession(window: SessionWindow, key: Key, input: Upstream): Gro
   }
   const column = requireTimestamp(window.column, input.schema, 'the session window').name;
   const eventTime = closingTime([column], input);
+  // Spark drops a session's late rows in complete mode too, where no session closes.
+  const dropsLate = input.eventTime?.column === column;
   const gap = microsLiteral(window.gapMs);
   const keys = key.names.join(', ');
   const inOrder = `PARTITION BY ${keys} ORDER BY _mr_start, _mr_is_new`;
@@ -22,7 +24,7 @@ export function bySession(window: SessionWindow, key: Key, input: Upstream): Gro
     order: ascending(['_mr_start', ...key.names]),
     eventTime: atWindowEnd(eventTime),
     clock: eventTime && 'watermark',
-    isLate: eventTime && ((lateMs) => `${microsOf(column)} + ${gap} <= ${microsLiteral(lateMs)}`),
+    isLate: dropsLate ? (lateMs) => `${microsOf(column)} + ${gap} <= ${microsLiteral(lateMs)}` : undefined,
     requiredTime: column,
     merge: (rows, aggregates, state) =>
       `WITH batch AS MATERIALIZED (

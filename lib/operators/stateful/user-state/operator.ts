@@ -34,6 +34,7 @@ export function bindUserState<Key, Row, State>(spec: UserStateSpec<Key, Row, Sta
     signature: `groupBy(${fieldsToDdl(key.fields)}) with the state (${spec.state})${timeout ? ` and ${timeout} timeouts` : ''}`,
     layout: { keys: key.names, values: [{ name: '_mr_state', sqlType: sqlType(stateType) }] },
     clock: timeout === 'eventTime' ? 'watermark' : timeout,
+    followsWatermark: lateBy !== undefined,
     isLate: lateBy && ((lateMs) => `${microsOf(lateBy.column)} <= ${microsLiteral(lateMs)}`),
     async run(frame, state, context) {
       const { name: groups } = await context.workspace.createTable(
