@@ -28,7 +28,9 @@ export interface TransformSettings {
   /** Whether late rows go to a sink. */
   readonly keepsLateRows: boolean;
   /** Whether each lane has state of its own. */
-  readonly partitionAligned?: boolean;
+  readonly partitionAligned: boolean;
+  /** Whether the one batch is the whole input. */
+  readonly isOneOff: boolean;
 }
 
 /** The steps whose rows no longer say which partition they came from. */
@@ -41,7 +43,7 @@ export async function bindTransform(
   context: SourceContext,
 ): Promise<Transform> {
   checkOrder(steps, settings.outputMode);
-  const { outputMode, keepsLateRows } = settings;
+  const { outputMode, keepsLateRows, isOneOff } = settings;
   const lastStateful = steps.findLastIndex((step) => 'bindState' in step);
   const stages: Stage[] = [];
   let pending: BoundStep[] = [];
@@ -54,13 +56,13 @@ export async function bindTransform(
       schema = outputSchema(bound, schema);
       eventTime = bound.reduce(eventTimeAfter, eventTime);
     } else if ('bindState' in step) {
-      const operator = await bindOperator(step, { schema, eventTime, outputMode, isOneOff: false }, context);
+      const operator = await bindOperator(step, { schema, eventTime, outputMode, isOneOff }, context);
       stages.push({ steps: pending, input: schema, operator });
       [pending, schema, eventTime] = [[], operator.schema, operator.eventTime];
     } else {
       const column = requireTimestamp(step.column, schema, 'step withWatermark').name;
-      // With no stateful step after it, a watermark has nothing to close.
-      if (at > lastStateful) continue;
+      // With no stateful step after it, or no batch after this one, a watermark has nothing to close.
+      if (at > lastStateful || isOneOff) continue;
       const watermark = withDefaults({ ...step, column }, steps.slice(0, at), settings);
       stages.push({ steps: pending, input: schema, watermark });
       [pending, eventTime] = [[], { column, delayMs: step.delayMs, isWindowEnd: false }];
@@ -76,17 +78,8 @@ export async function bindTransform(
         'upsert by it. A sink that should keep one row for each group needs its own key option.',
     );
   }
-  const section = { stages: [{ ...first, steps: [] }, ...others], schema: last.schema, keys, keepsLateRows };
+  const section = { stages: [{ ...first, steps: [] }, ...others], schema: last.schema, keys, keepsLateRows, isOneOff };
   return { before: first.steps, stateful: new Section(section), after: pending, schema };
-}
-
-/** The steps for an input that comes whole, in one batch: no row is late, and no group waits for more. */
-export function forOneOff(steps: readonly PlanStep[]): PlanStep[] {
-  return steps.flatMap((step): PlanStep[] => {
-    if ('bind' in step) return [step];
-    if (!('bindState' in step)) return [];
-    return [{ ...step, bindState: (input, context) => step.bindState({ ...input, isOneOff: true }, context) }];
-  });
 }
 
 /** Spark's refusals that depend on the order of steps alone. */

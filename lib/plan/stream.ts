@@ -4,7 +4,7 @@ import type { AnyRow } from '../core/types.ts';
 import type { SourceRef } from '../engine/query-plan.ts';
 import * as stateful from '../operators/stateful/steps.ts';
 import type { WatermarkOptions } from '../operators/stateful/watermark.ts';
-import { forOneOff, type PlanStep } from '../operators/transform.ts';
+import type { PlanStep } from '../operators/transform.ts';
 import { GroupedStream, type GroupItem } from './grouped-stream.ts';
 import { OneOffWriter, type WriteOptions } from './one-off-writer.ts';
 import { StreamWriter, type WriteStreamOptions } from './stream-writer.ts';
@@ -66,6 +66,6 @@ export class Stream<Row = AnyRow> extends Transformable<Row, 'stream'> {
    * An aggregation gives all of its groups, closed or not.
    */
   write(options: WriteOptions = {}): OneOffWriter<Row> {
-    return new OneOffWriter(this.#source, forOneOff(this.#steps), options);
+    return new OneOffWriter(this.#source, this.#steps, options);
   }
 }

@@ -29,6 +29,7 @@ export type Stage = { readonly steps: readonly BoundStep[]; readonly input: AnyS
 export interface SectionPlan extends Pick<StatefulSection, 'schema' | 'keys'> {
   readonly stages: readonly Stage[];
   readonly keepsLateRows: boolean;
+  readonly isOneOff: boolean;
 }
 
 /** Runs a pipeline's stages over a lane's state. */
@@ -112,7 +113,7 @@ export class Section implements StatefulSection {
       const { output, changes } = await operator.run(input, view, context);
       return {
         output: await store(output, context.workspace),
-        table: await saveState(view, table.rows, changes, context),
+        table: this.#plan.isOneOff ? table : await saveState(view, table.rows, changes, context),
       };
     } catch (error) {
       throw error instanceof SqlError ? located(`step ${operator.name}`, error, 'SQL_FAILED') : error;

@@ -81,3 +81,8 @@ test('the event time follows its column through a rename and a callback', async 
   );
   expect(brief(await run.add(times(1, 10)))).toEqual([[0, 10, 1]]);
 });
+
+test('a lane that has one pushed partition to itself needs no watermark per partition', async () => {
+  const steps = (stream) => counted()(stream.mapBatch((rows) => rows));
+  expect(await scenario('ts TIMESTAMP', steps, { delivery: 'push', partitionAligned: true }).settle()).toEqual([]);
+});
