@@ -16,6 +16,7 @@ export async function afterCommit(attempt: Attempt, committed: LaneRecord, check
         `Pipeline ${context.queryName}: batch ${record.batchId} is committed, but ${what} failed: ${messageOf(error)}`,
       );
     });
+  attempt.callbackSinks.warnOfRename();
   const range = plan.range && { start: record.offset, end: plan.range.end, detail: plan.range.detail };
   if (range) await tolerate('telling the source', () => pipeline.source.commit?.(range, context));
   await Promise.all([

@@ -4,6 +4,7 @@ import type { BatchFiles } from './batch-files.ts';
 import type { LetterBox } from './dead-letters.ts';
 import type { Pipeline } from './pipeline.ts';
 import type { BatchPlan, LaneRecord } from './records.ts';
+import type { CallbackSinks } from './sink-changes.ts';
 
 /** One try at one batch. */
 export interface Attempt {
@@ -12,6 +13,7 @@ export interface Attempt {
   readonly record: LaneRecord;
   readonly plan: BatchPlan;
   readonly context: AttemptContext;
+  readonly callbackSinks: CallbackSinks;
 }
 
 export interface AttemptContext extends LaneContext {

@@ -20,7 +20,7 @@ import {
 import type { Lease } from './lease.ts';
 import type { Outcome } from './outcome.ts';
 import type { BatchRecord } from './progress.ts';
-import { type LiveBatch, loadSink } from './query-plan.ts';
+import type { LiveBatch } from './query-plan.ts';
 import type { Session } from './session.ts';
 import { checkSink, mainTarget, sinkContext, type Target } from './targets.ts';
 
@@ -95,7 +95,7 @@ export class BatchWrites {
   }
 
   #live(compute: () => Promise<Rows>): LiveBatch {
-    const { pipeline, context } = this.#attempt;
+    const { pipeline, context, callbackSinks } = this.#attempt;
     let computed: Promise<Rows> | undefined;
     const rows = (): Promise<Rows> => {
       computed ??= compute();
@@ -113,7 +113,8 @@ export class BatchWrites {
         }),
       writeTo: (ref) =>
         this.#start(async () => {
-          const [sink, written] = await Promise.all([loadSink(ref), rows()]);
+          const [sink, written] = await Promise.all([callbackSinks.load(ref), rows()]);
+          await callbackSinks.admit(sink.name);
           return this.#write(mainTarget(pipeline.plan, sink, written.frame.schema, written.keys), written);
         }),
     };

@@ -3,13 +3,15 @@ import type { Runtime } from '../contracts/environment.ts';
 import type { ObjectStore } from '../contracts/object-store.ts';
 import { MillraceError } from '../core/errors.ts';
 import type { QuerySettings } from './query-plan.ts';
-import { type LaneRecord, laneFormat, type QueryRecord, queryFormat } from './records.ts';
+import { firstRecord, isInUse, type LaneRecord, laneFormat, type QueryRecord, queryFormat } from './records.ts';
 
 const QUERY_KEY = 'query';
 const LANE_PREFIX = 'lane:';
 
 /** DynamoDB takes 400 KB. The rest is room for the state, the history and an error that join a plan later. */
 const MAX_PLANNED_BYTES = 350_000;
+
+export type CheckpointAddress = Pick<QuerySettings, 'name' | 'checkpointLocation' | 'stateLocation'>;
 
 /** A record as it was read. With no version, it is not stored yet. */
 export interface Versioned<T> {
@@ -31,7 +33,7 @@ export class Checkpoint {
     this.#runtime = runtime;
   }
 
-  static async open(settings: QuerySettings, runtime: Runtime): Promise<Checkpoint> {
+  static async open(settings: CheckpointAddress, runtime: Runtime): Promise<Checkpoint> {
     const [store, objects] = await Promise.all([
       runtime.openCheckpoints(settings.checkpointLocation),
       runtime.openObjects(stateLocationOf(settings)),
@@ -54,7 +56,14 @@ export class Checkpoint {
     return item && { record: laneFormat.decode(item.value, `lane ${lane}`), version: item.version };
   }
 
+  /** The lanes that are in use. */
   async readLanes(): Promise<Map<string, Versioned<LaneRecord>>> {
+    const items = [...(await this.readLaneItems())];
+    const query = items.some(([, { record }]) => record.migration) ? await this.readQuery() : undefined;
+    return new Map(items.filter(([, { record }]) => isInUse(record, query?.record)));
+  }
+
+  async readLaneItems(): Promise<Map<string, Versioned<LaneRecord>>> {
     const items = (await this.#store.list(this.queryName)).filter((item) => item.key.startsWith(LANE_PREFIX));
     return new Map(
       items.map(({ key, value, version }) => {
@@ -81,13 +90,22 @@ export class Checkpoint {
     return this.#write(LANE_PREFIX + lane, record, value, expected);
   }
 
-  /** The lane's record or, when it has none yet, the one that it starts with. `create` gives a new query's record. */
+  /**
+   * The lane's record or, when it is not in use yet, the one that it starts with. `create` gives a new query's record.
+   *
+   * Whoever changes the query's record then rewrites every lane's item, so that a start from the old one is refused.
+   * They cannot guess the lanes of pushed partitions, so each of those is reserved before the query's record is read.
+   */
   async loadLane(lane: string, create: () => Promise<QueryRecord>): Promise<Versioned<LaneRecord>> {
     const stored = await this.readLane(lane);
-    if (stored) return stored;
+    if (stored && isInUse(stored.record, undefined)) return stored;
     let query = await this.readQuery();
     while (!query) query = (await this.writeQuery(await create(), undefined)) ?? (await this.readQuery());
-    return { record: { ...query.record, batchId: 0, keep: [], recent: [] }, version: undefined };
+    if (stored && isInUse(stored.record, query.record)) return stored;
+    const record = firstRecord(query.record);
+    if (stored || record.layout.lanes !== 'partitions') return { record, version: stored?.version };
+    await this.writeLane(lane, { ...record, vacant: true }, undefined);
+    return this.loadLane(lane, create);
   }
 
   async #write<T>(
@@ -103,7 +121,7 @@ export class Checkpoint {
   }
 }
 
-export function stateLocationOf({ checkpointLocation, stateLocation }: QuerySettings): string {
+export function stateLocationOf({ checkpointLocation, stateLocation }: CheckpointAddress): string {
   if (stateLocation !== undefined) return stateLocation;
   if (!/^dynamodb:/i.test(checkpointLocation)) return `${checkpointLocation.replace(/\/+$/, '')}/state`;
   throw new MillraceError(

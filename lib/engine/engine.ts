@@ -11,6 +11,7 @@ import { askSource, bindPipeline } from './pipeline.ts';
 import type { BatchProgress } from './progress.ts';
 import { type Turn, takeTurn } from './protocol.ts';
 import { loadSource, type QueryPlan } from './query-plan.ts';
+import { isUnsettled } from './records.ts';
 import { Session } from './session.ts';
 
 const MAX_CONCURRENT_LANES = 8;
@@ -155,7 +156,7 @@ export class Engine {
     if (layout.lanes !== 'partitions') return lanes;
     const stored = await checkpoint.readLanes();
     for (const { record } of stored.values()) checkLayout(record.layout, layout);
-    return [...stored].filter(([, { record }]) => record.pending || record.state).map(([lane]) => lane);
+    return [...stored].filter(([, { record }]) => isUnsettled(record) || record.state).map(([lane]) => lane);
   }
 
   /** A lane that fails does not hold up the others. */

@@ -25,7 +25,7 @@ export async function archiveHistory(checkpoint: Checkpoint, lane: string, commi
   await checkpoint.objects.put(key, Buffer.from(pageFormat.encode({ batches: committed.recent })));
 }
 
-/** A lane's last 2,048 batches or so, oldest first. A crash just after a commit can leave a gap. */
+/** A lane's last 2,048 batches or so, oldest first. A crash just after a commit or a repair can leave a gap. */
 export async function readHistory(checkpoint: Checkpoint, lane: string, record: LaneRecord): Promise<BatchRecord[]> {
   const keys: string[] = [];
   for await (const { key } of checkpoint.objects.list(historyPrefix(checkpoint, lane, record))) keys.push(key);

@@ -2,12 +2,11 @@ import type { Environment } from '../contracts/environment.ts';
 import type { Deadline } from '../core/deadline.ts';
 import { MillraceError } from '../core/errors.ts';
 import type { Checkpoint, Versioned } from './checkpoint.ts';
-import type { BatchPlan, LaneRecord } from './records.ts';
+import { type BatchPlan, failureOf, type LaneRecord } from './records.ts';
 
 /** With no deadline to end it, a lease is this short and renewed, so that a restart after a kill waits little. */
 const LOCAL_LEASE_MS = 3000;
 const RENEWAL_INTERVAL_MS = 1000;
-const MAX_ERROR_LENGTH = 2000;
 
 /**
  * One attempt's hold on a lane. It only saves work: sinks are safe against a writer that has lost it. What it does
@@ -47,7 +46,7 @@ export class Lease {
     const { record, version } = this.#current;
     const taken = await this.#checkpoint.writeLane(
       this.#lane,
-      { ...record, pending: plan, lease: this.#term() },
+      { ...record, pending: plan, lease: this.#term(), failure: undefined },
       version,
     );
     if (!taken) return false;
@@ -68,9 +67,9 @@ export class Lease {
   }
 
   /** Frees the lane and notes why the attempt failed. If that fails too, the lease runs out by itself. */
-  async abandon({ code, message }: MillraceError): Promise<void> {
-    const lastError = { code, message: message.slice(0, MAX_ERROR_LENGTH), atMs: this.#environment.clock.nowMs() };
-    await this.end((record) => ({ ...record, pending: record.pending && { ...record.pending, lastError } })).catch(
+  async abandon(error: MillraceError, callbackSinks: string[] | undefined): Promise<void> {
+    const notes = { lastError: failureOf(error, this.#environment.clock.nowMs()), callbackSinks };
+    await this.end((record) => ({ ...record, pending: record.pending && { ...record.pending, ...notes } })).catch(
       () => undefined,
     );
   }

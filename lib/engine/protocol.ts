@@ -7,18 +7,22 @@ import { BatchFiles } from './batch-files.ts';
 import { BatchWrites } from './batch-writes.ts';
 import type { Checkpoint, Versioned } from './checkpoint.ts';
 import { RECENT_BATCHES } from './history.ts';
+import { clearFailure, noteFailure } from './lane-failure.ts';
 import { shardOf } from './layout.ts';
 import { Lease } from './lease.ts';
 import { computeOutcome, type Outcome } from './outcome.ts';
 import { declaredTargets } from './pipeline.ts';
-import { checkDeploy, newQueryRecord, planBatch } from './planning.ts';
+import { checkDeploy, checkNotMigrating, newQueryRecord, planBatch } from './planning.ts';
 import type { BatchProgress, BatchRecord } from './progress.ts';
-import type { LaneRecord } from './records.ts';
+import { isLeased, type LaneRecord } from './records.ts';
 import type { Session } from './session.ts';
+import { CallbackSinks } from './sink-changes.ts';
 import { sinkContext } from './targets.ts';
 
 export interface TurnContext extends SourceContext, Pick<PlanContext, 'lane' | 'pushed' | 'until'> {
   readonly skipsInput?: boolean;
+  /** The turn is a migration's own, so it runs on a lane that is closed to all others. */
+  readonly drains?: boolean;
 }
 
 export type Turn =
@@ -38,14 +42,18 @@ export async function takeTurn(session: Session, turn: TurnContext, known?: Vers
   const { pipeline, checkpoint } = session;
   const { lane, deadline } = turn;
   const read = known ?? (await deadline.race(checkpoint.loadLane(lane, () => newQueryRecord(pipeline, turn))));
+  if (!turn.drains) checkNotMigrating(read.record);
   checkDeploy(read.record, pipeline);
-  if (read.record.paused) return { status: 'paused' };
-  if ((read.record.lease?.untilMs ?? 0) > turn.clock.nowMs()) return { status: 'busy' };
+  if (read.record.paused && !turn.drains) return { status: 'paused' };
+  if (isLeased(read.record, turn.clock.nowMs())) return { status: 'busy' };
   try {
     await deadline.race(openDeclaredSinks(session, turn));
-    return await runBatch(session, read, turn);
+    const result = await runBatch(session, read, turn);
+    if (result.status === 'idle') await clearFailure(checkpoint, read, turn);
+    return result;
   } catch (error) {
     if (await wasOvertaken(error, read, checkpoint, lane)) return { status: 'busy' };
+    await noteFailure(checkpoint, read, turn, error);
     throw error;
   }
 }
@@ -65,7 +73,8 @@ async function runBatch(session: Session, read: Versioned<LaneRecord>, turn: Tur
   // 1. Choose the batch: the one that is planned and not committed, or else the next range.
   const plan = await deadline.race(planBatch(record, pipeline, context, turn.skipsInput));
   if (!plan) return { status: 'idle' };
-  const attempt: Attempt = { pipeline, record, plan, context };
+  const callbackSinks = new CallbackSinks(pipeline, record, plan, context);
+  const attempt: Attempt = { pipeline, record, plan, context, callbackSinks };
   const lease = new Lease(checkpoint, lane, read, turn, deadline);
   try {
     // 2. Take the lane and record the plan, before any sink is touched.
@@ -88,7 +97,7 @@ async function runBatch(session: Session, read: Versioned<LaneRecord>, turn: Tur
     };
   } catch (error) {
     const failure = located(`batch ${record.batchId}`, error, 'INTERNAL');
-    await lease.abandon(failure);
+    await lease.abandon(failure, callbackSinks.begun());
     throw failure;
   }
 }
@@ -101,6 +110,7 @@ function commit(record: LaneRecord, { state }: Outcome, batch: BatchRecord): Lan
     batchId: record.batchId + 1,
     state: state && { value: state.value, keep: state.keep },
     pending: undefined,
+    owesBatch: undefined,
     recent: [...record.recent, batch].slice(-RECENT_BATCHES),
   };
 }
