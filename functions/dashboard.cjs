@@ -1,12 +1,13 @@
 // The body of serverless.yml's dashboard: a row of charts for each function. CloudFormation takes it only as JSON text.
 const CHARTS = [
-  { title: 'Rows', stat: 'Sum', metrics: ['InputRows', 'OutputRows', 'DeadLetters', 'LateRows'] },
+  { title: 'Rows', stat: 'Sum', metrics: ['InputRows', 'OutputRows', 'DeadLetters'] },
   { title: 'Time of a batch, and of each sink (ms)', stat: 'Average', metrics: ['BatchMs'], bySink: 'SinkMs' },
-  { title: 'Backlog', stat: 'Maximum', metrics: ['Lag'], lambda: ['OffsetLag'] },
+  { title: 'Backlog', stat: 'Maximum', metrics: ['Lag'], pushed: { metrics: [], lambda: ['OffsetLag'] } },
   { title: 'Commits and failures', stat: 'Sum', metrics: ['Batches', 'Attempts'], lambda: ['Errors', 'Throttles'] },
 ];
 
-function widget(name, { title, stat, metrics, bySink, lambda = [] }, pipeline) {
+function widget(name, chart, pipeline) {
+  const { title, stat, metrics, bySink, lambda = [] } = { ...chart, ...(name === 'flightsPush' && chart.pushed) };
   const search = `{Millrace,Pipeline,Sink,service} MetricName="${bySink}" Pipeline="${pipeline}"`;
   const lines = [
     ...metrics.map((metric) => ['Millrace', metric, 'service', 'millrace', 'Pipeline', pipeline]),

@@ -1,5 +1,5 @@
-import { basename, dirname } from 'node:path';
-import { type BuildOptions, type BuildResult, build, type Message, type Plugin } from 'esbuild';
+import { basename, dirname, join, resolve as resolvePath } from 'node:path';
+import { type BuildOptions, type BuildResult, build, type Message, type Metafile, type Plugin } from 'esbuild';
 import { MillraceError } from '../core/errors.ts';
 import { isRecord } from '../core/json.ts';
 import { type Architecture, LOADER_PACKAGE, loaderSource } from './binding.ts';
@@ -42,7 +42,11 @@ export async function compile(
       });
     },
   };
-  const { outputFiles = [], warnings } = await run(file, {
+  const {
+    outputFiles = [],
+    warnings,
+    metafile,
+  } = await run(file, {
     entryPoints: { index: ENTRY },
     outdir: target.folder,
     // What Millrace imports on demand stays in files of its own, which a function that does not need them never parses.
@@ -59,9 +63,19 @@ export async function compile(
     minifyWhitespace: true,
     minifySyntax: true,
     lineLimit: 500,
+    metafile: true,
     plugins: [plugin],
   });
-  return { files: outputFiles, loaderFolder, warnings: warnings.map(describe) };
+  const used = reachableFrom(join(target.folder, 'index.js'), metafile?.outputs ?? {});
+  return { files: outputFiles.filter(({ path }) => used.has(path)), loaderFolder, warnings: warnings.map(describe) };
+}
+
+/** esbuild also writes a chunk for each `import()` in the code that it has dropped. */
+function reachableFrom(entry: string, outputs: Metafile['outputs']): Set<string> {
+  const importsOf = new Map(Object.entries(outputs).map(([path, { imports }]) => [resolvePath(path), imports]));
+  const reached = new Set([entry]);
+  for (const path of reached) for (const next of importsOf.get(path) ?? []) reached.add(resolvePath(next.path));
+  return reached;
 }
 
 /** The source of a module that exports the handler of `file`: its own, or one made for its default export. */
