@@ -15,8 +15,8 @@ export async function readEventFile(path: string): Promise<unknown> {
   } catch (error) {
     // After its first words, the parser's message quotes the file.
     const problem = messageOf(error).replace(/ in JSON at position.*|, (\.\.\.)?".*/s, '');
-    const position = /at position (\d+)/.exec(messageOf(error))?.[1];
-    const place = position === undefined ? path : placeOf(path, text, Number(position));
+    const position = Number(/at position (\d+)/.exec(messageOf(error))?.[1] ?? firstStray(text));
+    const place = position < 0 ? path : placeOf(path, text, position);
     throw new MillraceError('INVALID_EVENT', `${place}: this is not valid JSON. ${problem}.`);
   }
   const exact = text.replace(STRING_OR_NUMBER, (token: string, offset: number) => {
@@ -27,6 +27,15 @@ export async function readEventFile(path: string): Promise<unknown> {
     return `"${token}"`;
   });
   return JSON.parse(exact);
+}
+
+/** The parser gives no position for a character that starts no token. */
+function firstStray(text: string): number {
+  const blank = (token: string): string => ' '.repeat(token.length);
+  return text
+    .replace(STRING_OR_NUMBER, blank)
+    .replace(/true|false|null/g, blank)
+    .search(/[^ \t\r\n{}[\],:]/);
 }
 
 function isExact(token: string): boolean {

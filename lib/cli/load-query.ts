@@ -16,7 +16,7 @@ export async function loadQuery(file: string): Promise<Query> {
   const text = await readTextFile(file);
   // A YAML file, too, may name a TypeScript module as a format.
   if (/\.m?ts\b/.test(`${file} ${text}`)) enableTypeScript();
-  if (/\.m?[jt]s$/.test(file)) return importQuery(file);
+  if (/\.(m?ts|[mc]?js)$/.test(file)) return importQuery(file);
   return (await import('../yaml/index.ts')).loadPipeline(file);
 }
 

@@ -36,7 +36,7 @@ export class ProgressLine {
   /** Leaves the last totals on the screen. */
   end(): void {
     this.#erase();
-    if (this.#isShown) this.#write(this.#totals.batches > 0 ? `${this.#text}\n` : 'No batch ran: no new input.\n');
+    if (this.#isShown) this.#write(this.#totals.batches > 0 ? `${this.#text}\n` : 'No batch was committed.\n');
   }
 
   #draw(): void {

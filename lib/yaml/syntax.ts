@@ -18,6 +18,7 @@ export function parseYaml(text: string, file: string): ParsedYaml {
   const literal = parseLines(lines, file, undefined);
   const [problem] = problemsOf(literal);
   if (!problem) return literal;
+  refusePasted(lines, file);
   const tabbedAt = lines.findIndex((line) => /^ *\t\s*[^\s#]/.test(line));
   if (tabbedAt < 0) throw syntaxError(literal);
   const readings = TAB_WIDTHS.map((width) => parseLines(lines, file, width));
@@ -29,6 +30,21 @@ export function parseYaml(text: string, file: string): ParsedYaml {
     'BAD_FILE',
     `${file}:${tabbedAt + 1}:1: this line is indented with a tab, and its depth is not clear. Indent with spaces.`,
   );
+}
+
+/** What copying from a web page or a chat leaves behind, and the parser's own message does not name. */
+const PASTED: readonly (readonly [RegExp, string])[] = [
+  [/^```/, 'this is a Markdown code fence. Remove it.'],
+  [/(?<=^\s*(?:-|[\w.]+:)?)\u00a0/, 'this is a no-break space, which YAML takes for text. Type a plain space.'],
+];
+
+function refusePasted(lines: readonly string[], file: string): void {
+  for (const [index, line] of lines.entries()) {
+    for (const [pattern, problem] of PASTED) {
+      const at = line.search(pattern);
+      if (at >= 0) throw new MillraceError('BAD_FILE', `${file}:${index + 1}:${at + 1}: ${problem}`);
+    }
+  }
 }
 
 /** YAML would read the braces of `${VAR}` inside `{ a: mapping }` as its own. The length is kept, for the columns. */

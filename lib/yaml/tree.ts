@@ -40,6 +40,8 @@ export function readTree(text: string, file: string): YamlNode {
     const entries = node.items.map(({ key, value }): Entry => {
       const name = inner(key);
       if (name.kind !== 'text') throw invalidAt(name.place, 'a name is expected here. Put a value with { } in quotes.');
+      if (name.text.startsWith('\u00a0'))
+        throw invalidAt(name.place, 'this is a no-break space. Indent with plain spaces.');
       return { key: name.text, place: name.place, value: convert(value, name.place, depth + 1) };
     });
     return { kind: 'mapping', place, entries: withMerges(entries) };

@@ -154,8 +154,11 @@ describe('invoke', () => {
     expect(warning).toContain('e.json:2:7: the number 9007199254740993 would be rounded');
   });
 
-  test('names the place of a syntax error in an event', async () => {
-    const path = join(project({ 'e.json': '{\r\n  "a": 1,\r\n}' }), 'e.json');
-    await expect(readEventFile(path)).rejects.toThrow(`${path}:3:1: this is not valid JSON.`);
+  test.each([
+    ['{\r\n  "a": 1,\r\n}', '3:1'],
+    ['{\n  "a": [true, "N", NaN]\n}', '2:20'],
+  ])('names the place of a syntax error in the event %j', async (text, place) => {
+    const path = join(project({ 'e.json': text }), 'e.json');
+    await expect(readEventFile(path)).rejects.toThrow(`${path}:${place}: this is not valid JSON.`);
   });
 });

@@ -147,6 +147,9 @@ describe('errors', () => {
     [rate(`${SINKS}steps: &s [*s]`), /expand without bound/],
     [rate(`${SINKS}---\nname: q`), /^p.yaml:5:1: a second document/],
     [rate(`${SINKS}stateLocation: !hunter22`), /^p.yaml:5:16: a value that starts with "!" is a tag[^2]*$/],
+    [`\`\`\`yaml\n${rate(SINKS)}`, /^p.yaml:1:1: this is a Markdown code fence/],
+    [rate(SINKS).replace(' ', '\u00a0'), /^p.yaml:1:6: this is a no-break space/],
+    [`${HEAD}source:\n\u00a0\u00a0format: rate\n${SINKS}`, /^p.yaml:4:1: this is a no-break space/],
     ['', /^p.yaml:1:1: a pipeline needs a "source"/],
     [Buffer.from('name: p\n# caf\xe9', 'latin1'), /^p.yaml, line 2 is not valid UTF-8/],
   ])('gives the place and the way out (%#)', async (text, expected) => {

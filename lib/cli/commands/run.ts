@@ -1,5 +1,6 @@
 import { constants } from 'node:os';
 import { type Command, Option } from 'commander';
+import { messageOf } from '../../core/errors.ts';
 import { FILE_HELP, loadQuery } from '../load-query.ts';
 import { outputClosed, tell } from '../process.ts';
 import { ProgressLine } from '../progress-line.ts';
@@ -33,7 +34,7 @@ async function run(file: string, flags: RunFlags): Promise<void> {
   try {
     await running.awaitTermination();
   } catch (error) {
-    if (!outputClosed.aborted) throw error;
+    if (!outputClosed.aborted || !messageOf(error).includes('EPIPE')) throw error;
   } finally {
     progress.end();
   }
