@@ -43,7 +43,10 @@ export const readOptions = {
     .enum(['.', ','])
     .optional()
     .describe('Settles numbers such as `1,234`. The other of the two may then group thousands.'),
-  ignoreLeadingWhiteSpace: z.boolean().optional().describe('Removes space from the start of text that has no quotes.'),
+  ignoreLeadingWhiteSpace: z
+    .boolean()
+    .optional()
+    .describe('Removes space from the start of unquoted text. Default: true if the header is like `a, b, c`.'),
   ignoreTrailingWhiteSpace: z.boolean().optional().describe('Removes space from the end of text that has no quotes.'),
   skipEmptyRows: z.boolean().optional().describe('When false, a row with only empty cells is a row of nulls.'),
   valueFormat: z

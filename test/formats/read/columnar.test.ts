@@ -23,6 +23,7 @@ pq.write_table(pa.table({
   'plain': pa.array(nanos, pa.timestamp('ns')), 'zoned': pa.array(nanos, pa.timestamp('ns', 'UTC')),
   'listed': pa.array([[1000], [1001]], pa.list_(pa.timestamp('ns', 'UTC'))),
   'wide': pa.array([decimal.Decimal(10**40 + 1), None], pa.decimal256(50, 0)),
+  'endless': pa.array([0, 2**63 - 1], pa.timestamp('us')),
   'clock': pa.array([datetime.time(1, 2, 3), None]), 'unsigned': pa.array([2**64 - 1, 0], pa.uint64()),
 }), folder + '/odd.parquet')
 `;
@@ -116,6 +117,7 @@ describe('files that pyarrow wrote', async () => {
       clock: '01:02:03',
       unsigned: '18446744073709551615',
     });
+    expect((await read('endless TIMESTAMP')).bad).toMatchObject([{ reason: expect.stringContaining('is infinity') }]);
     await expect(read('wide STRING')).rejects.toThrow('"wide" has over 38 digits');
   });
 

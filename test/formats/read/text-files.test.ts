@@ -56,6 +56,7 @@ describe('CSV', () => {
     ['other spellings in the header', CSV.replace('order_id,name', ' Order ID ,"NAME"')],
     ['reordered and extra columns', 'amount,x,name,order_id\n1234.5,,"Zoë, ""Z""",1\n,y,€,2'],
     ['a separator after each row', 'order_id,name,amount\n1,"Zoë, ""Z""",1234.5,\n2,€,,\n'],
+    ['a space after each separator', 'order_id, name, amount\n1, "Zoë, ""Z""", 1234.5\n2, €, \n'],
     ['a repeated header', CSV.replace('2,€', '\ufefforder_id,name,amount\n2,€')],
     ['backslash escapes', CSV.replace('""Z""', '\\"Z\\"'), { escape: '\\' }],
     ['a word for null', CSV.replace('€,', '€,NA'), { nullValue: 'NA' }],

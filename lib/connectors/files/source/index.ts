@@ -8,7 +8,13 @@ import type { AnyRow } from '../../../core/types.ts';
 import { FORMAT_NAMES, type FormatName } from '../../../formats/read/formats.ts';
 import { FileSet } from './file-set.ts';
 import { FileSource } from './file-source.ts';
-import { optionsOfFormat, parseSourceOptions, parseTableOptions, type sourceOptions, tableOptions } from './options.ts';
+import {
+  optionsOfFormat,
+  parseSourceOptions,
+  parseTableOptions,
+  type sourceOptions,
+  type tableOptions,
+} from './options.ts';
 
 export const FILE_SOURCE_FORMATS: readonly FormatName[] = FORMAT_NAMES;
 
@@ -38,13 +44,21 @@ export function fileSource(options: FileSourceOptions): Source<unknown> {
 
 /** Makes the source of one format from options as a user typed them. */
 export function fileSourceFactory(format: FormatName): ConnectorFactory<Source> {
-  const options = optionsOfFormat(format);
+  return factoryOf(format, 'source', sourceFrom);
+}
+
+function factoryOf<T>(
+  format: FormatName,
+  role: 'source' | 'table',
+  make: (options: unknown) => T,
+): ConnectorFactory<T> {
+  const options = optionsOfFormat(format, role);
   return {
     options,
     create(given) {
       // This pass refuses the options of other formats, by name.
       options.parse(given);
-      return sourceFrom({ ...given, format });
+      return make({ ...given, format });
     },
   };
 }
@@ -83,5 +97,5 @@ function tableFrom(given: unknown): StaticTable<unknown> {
 
 /** Makes the table of one format from options as a user typed them. */
 export function fileTableFactory(format: FormatName): ConnectorFactory<StaticTable> {
-  return { options: tableOptions, create: (given) => tableFrom({ ...given, format }) };
+  return factoryOf(format, 'table', tableFrom);
 }

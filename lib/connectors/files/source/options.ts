@@ -93,14 +93,18 @@ export const sourceOptions = declare('file source', { format, ...locating, ...st
 export type TableOptions = OptionsOut<typeof tableOptions>;
 export type SourceOptions = OptionsOut<typeof sourceOptions>;
 
-/** The options of a source whose format is fixed. */
-export function optionsOfFormat(name: FormatName): OptionSpec {
+/** The options of a source or a table whose format is fixed. */
+export function optionsOfFormat(name: FormatName, role: 'source' | 'table'): OptionSpec {
   const own = Object.entries(readOptions).filter(([option]) => applies(option, name));
   const foreign = [...Object.keys(readOptions), ...Object.keys(ALIASES)].filter(
     (option) => !applies(ALIASES[option] ?? option, name),
   );
   const refused = Object.fromEntries(foreign.map((option) => [option, `It does not apply to the format ${name}.`]));
-  return declare(`${name} source`, { ...locating, ...streaming, ...Object.fromEntries(own) }, refused);
+  return declare(
+    `${name} ${role}`,
+    { ...locating, ...(role === 'source' && streaming), ...Object.fromEntries(own) },
+    refused,
+  );
 }
 
 export function parseTableOptions(given: unknown): TableOptions {

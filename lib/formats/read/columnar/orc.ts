@@ -1,4 +1,3 @@
-import { ORIGIN_FIELDS, originCells } from '../../../batch/origin.ts';
 import { literal } from '../../../batch/sql.ts';
 import type { Origin } from '../../../contracts/bad-record.ts';
 import { type Cell, ValueError } from '../../../core/cells.ts';
@@ -11,6 +10,9 @@ import { cutGroups, withFirstRows } from './groups.ts';
 import { rowJson } from './row-json.ts';
 
 const ASSUMED_COMPRESSION = 4;
+
+/** The only part of a row's origin that differs within a stripe. */
+const POSITION_FIELD = { name: '_mr_position', type: { kind: 'bigint', nullable: true } } as const;
 
 /** A cursor counts rows, and is always at the start of a stripe. */
 export const orcReader: FileReader = {
@@ -44,7 +46,7 @@ async function loadStripe(
   { fields, options, workspace, deadline }: ReadContext,
 ): Promise<void> {
   const cast = rowCaster(orc.fields, fields, file, options);
-  const writer = await workspace.createWriter([...fields, ...ORIGIN_FIELDS]);
+  const writer = await workspace.createWriter([...fields, POSITION_FIELD]);
   const bad: { origin: Origin; cells: Cell[]; reason: string }[] = [];
   let position = firstRow;
   try {
@@ -53,7 +55,9 @@ async function loadStripe(
       for (const cells of chunk) {
         position++;
         try {
-          writer.append([...cast(cells), ...originCells({ position }, undefined)]);
+          const row = cast(cells);
+          row.push(BigInt(position));
+          writer.append(row);
         } catch (error) {
           if (!(error instanceof ValueError)) throw error;
           if (rows.into.keepsRaw || bad.length === 0) bad.push({ origin: { position }, cells, reason: error.message });
@@ -68,7 +72,7 @@ async function loadStripe(
     rows.reject({ origin: { ...origin, place }, bytes: rowJson(orc.fields, cells) }, reason);
   }
   const table = writer.finish().name;
-  await rows.addQuery([`* REPLACE (${literal(place)} AS _mr_place)`], table);
+  await rows.addQuery(['*', `${literal(place)} AS _mr_place`], table);
   await workspace.run(`DROP TABLE ${table}`);
 }
 

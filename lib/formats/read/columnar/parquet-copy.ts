@@ -1,5 +1,5 @@
 import { type FileHandle, open, rm } from 'node:fs/promises';
-import { identifier, literal } from '../../../batch/sql.ts';
+import { literal } from '../../../batch/sql.ts';
 import type { Workspace } from '../../../contracts/workspace.ts';
 import { type InputFile, readBytes, UnreadableFile } from '../reader.ts';
 import { isRefusedQuery } from '../row-loader.ts';
@@ -78,6 +78,11 @@ export class ParquetCopy {
         max(${start} + total_compressed_size) AS last
       FROM parquet_metadata(${this.#pathSql}) GROUP BY row_group_id ORDER BY row_group_id`,
     );
+    const [total] = await this.#workspace.query(`SELECT num_rows FROM parquet_file_metadata(${this.#pathSql})`);
+    // A false count would make batches of rows that are not there, perhaps without end.
+    if (rows.reduce((sum, { n }) => sum + Number(n), 0) > Number(total?.num_rows)) {
+      throw new UnreadableFile(this.#file, 'its row groups claim more rows than its footer');
+    }
     return withFirstRows(
       rows.map(({ n, size, first, last }) => ({
         rowCount: Number(n),
@@ -96,8 +101,9 @@ export class ParquetCopy {
 
   /** The names of decimals with more than 38 digits, which DuckDB would round to doubles. */
   async wideDecimals(): Promise<string[]> {
-    const where = `${identifier('precision')} > 38`;
-    const rows = await this.#workspace.query(`SELECT name FROM parquet_schema(${this.#pathSql}) WHERE ${where}`);
+    const rows = await this.#workspace.query(
+      `SELECT name FROM parquet_schema(${this.#pathSql}) WHERE "precision" > 38`,
+    );
     return rows.map(({ name }) => String(name));
   }
 

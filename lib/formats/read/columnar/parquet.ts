@@ -3,6 +3,7 @@ import type { Workspace } from '../../../contracts/workspace.ts';
 import { type Cell, cellEncoder, ValueError } from '../../../core/cells.ts';
 import { type DataType, type Field, typeToDdl, type Value } from '../../../core/types.ts';
 import { previewValue, valueToJson } from '../../../core/value-text.ts';
+import type { ReadOptions } from '../options.ts';
 import { checkedColumn } from '../proof.ts';
 import { type FileReader, type InputFile, needsOption, type ReadContext, type Span } from '../reader.ts';
 import type { RawRecord, RowLoader } from '../row-loader.ts';
@@ -17,8 +18,13 @@ const READ_AS_TEXT = /^(TIME(_NS)?( WITH TIME ZONE)?|INTERVAL|GEOMETRY.*)$/;
 interface StoredColumn extends Field {
   /** Gives the values as `type`. */
   readonly sql: string;
-  /** For a column that holds nanoseconds: true where they would be lost. */
-  readonly losesNanosSql: string | undefined;
+  /** Where `sql` would change a value. */
+  readonly losses: readonly Loss[];
+}
+
+interface Loss {
+  readonly whereSql: string;
+  readonly problem: string;
 }
 
 /** A cursor counts rows. */
@@ -74,25 +80,33 @@ async function storedColumns(
   const rounded = chosen.find((column) => wide.some((name) => column.name === name || column.sqlType.includes(name)));
   if (rounded) throw needsOption(file, `its column "${rounded.name}" has over 38 digits. Leave it out of the schema.`);
 
-  const values = chosen.map(
-    ({ name, sqlType: type }) => `${identifier(name)}${READ_AS_TEXT.test(type) ? '::VARCHAR' : ''}`,
-  );
-  const described = await workspace.describe(
-    `SELECT ${chosen.map(({ name }, at) => `${values[at]} AS ${identifier(name)}`).join(', ')} FROM ${copy.relation}`,
-  );
-  return described.map(({ name, type }, at): StoredColumn => {
-    const column = identifier(name);
-    if (chosen[at]?.sqlType === 'TIMESTAMP_NS') {
-      const rest = `(epoch_ns(${column}) % 1000 + 1000) % 1000`;
-      const sql = `make_timestamptz((epoch_ns(${column}) - ${rest}) // 1000)`;
-      return { name, type, sql, losesNanosSql: `${rest} <> 0` };
-    }
-    // A cast from TIMESTAMP to TIMESTAMPTZ goes through the calendar, value by value.
-    const sql = type.kind === 'timestamp' ? `make_timestamptz(epoch_us(${column}))` : `${values[at]}::${sqlType(type)}`;
-    const holdsNanos = chosen[at]?.sqlType.includes('TIMESTAMP_NS');
-    const losesNanosSql = holdsNanos ? String.raw`regexp_matches(${column}::VARCHAR, ':\d\d\.\d{7}')` : undefined;
-    return { name, type, sql, losesNanosSql };
-  });
+  const values = chosen.map((column) => `${valueSql(column.name, column.sqlType)} AS ${identifier(column.name)}`);
+  const described = await workspace.describe(`SELECT ${values.join(', ')} FROM ${copy.relation}`);
+  return described.map((field, at) => storedColumn(field, chosen[at]?.sqlType ?? ''));
+}
+
+function valueSql(name: string, storedType: string): string {
+  return `${identifier(name)}${READ_AS_TEXT.test(storedType) ? '::VARCHAR' : ''}`;
+}
+
+function storedColumn({ name, type }: Field, storedType: string): StoredColumn {
+  const column = identifier(name);
+  const endless = { whereSql: `isinf(${column})`, problem: 'is infinity, which is no point in time' };
+  if (storedType === 'TIMESTAMP_NS') {
+    const rest = `(epoch_ns(${column}) % 1000 + 1000) % 1000`;
+    const sql = `make_timestamptz((epoch_ns(${column}) - ${rest}) // 1000)`;
+    return { name, type, sql, losses: [endless, { whereSql: `${rest} <> 0`, problem: BELOW_MICROS }] };
+  }
+  // A plain cast from TIMESTAMP to TIMESTAMPTZ would go through the calendar, value by value.
+  if (type.kind === 'timestamp') return { name, type, sql: `make_timestamptz(epoch_us(${column}))`, losses: [endless] };
+  if (type.kind === 'date') return { name, type, sql: `if(isinf(${column}), NULL, ${column})`, losses: [endless] };
+  const tooFine = { whereSql: String.raw`regexp_matches(${column}::VARCHAR, ':\d\d\.\d{7}')`, problem: BELOW_MICROS };
+  const sql = `${valueSql(name, storedType)}::${sqlType(type)}`;
+  return { name, type, sql, losses: storedType.includes('TIMESTAMP_NS') ? [tooFine] : [] };
+}
+
+function refusedLosses(column: StoredColumn | undefined, { truncateNanos }: ReadOptions): Loss[] {
+  return column?.losses.filter(({ problem }) => !truncateNanos || problem !== BELOW_MICROS) ?? [];
 }
 
 interface ParquetRows {
@@ -113,8 +127,10 @@ async function loadDirectly(
     const column = stored[indexByName(names, field.name)];
     if (column && !castsSafely(column.type, field.type)) return false;
     const sql = `(${column?.sql ?? 'NULL'})::${sqlType(field.type)}`;
-    const guard = context.options.truncateNanos ? undefined : column?.losesNanosSql;
-    columns.push(checkedColumn(field, guard ? `if(${guard}, error('nanoseconds'), ${sql})` : sql));
+    const guard = refusedLosses(column, context.options)
+      .map(({ whereSql }) => whereSql)
+      .join(' OR ');
+    columns.push(checkedColumn(field, guard ? `if(${guard}, error('loss'), ${sql})` : sql));
   }
   return rows.tryQuery(columns, from);
 }
@@ -141,13 +157,14 @@ async function loadByValue(
   rows: RowLoader,
   { options, workspace, deadline }: ReadContext,
 ): Promise<void> {
-  const guards = stored.flatMap(({ losesNanosSql: sql }, at) =>
-    sql && !options.truncateNanos ? `WHEN ${sql} THEN ${at}` : [],
+  const losses = stored.flatMap((column, at) =>
+    refusedLosses(column, options).map((loss) => ({ ...loss, column, at })),
   );
-  const tooFine = guards.length > 0 ? `CASE ${guards.join(' ')} END` : 'NULL::INTEGER';
-  const select = `SELECT file_row_number + 1, ${tooFine}, ${stored.map(({ sql }) => sql).join(', ')} FROM ${from}`;
+  const cases = losses.map(({ whereSql }, index) => `WHEN ${whereSql} THEN ${index}`);
+  const lossSql = cases.length > 0 ? `CASE ${cases.join(' ')} END` : 'NULL::INTEGER';
+  const select = `SELECT file_row_number + 1, ${lossSql}, ${stored.map(({ sql }) => sql).join(', ')} FROM ${from}`;
   const encoders = stored.map(({ type }) => cellEncoder(type));
-  for await (const [positions = [], tooFineAt = [], ...columns] of workspace.scan(select)) {
+  for await (const [positions = [], lossIndexes = [], ...columns] of workspace.scan(select)) {
     deadline?.throwIfPassed();
     const records = positions.map((position, row): RawRecord & { row: number; values: Value[] } => {
       const values = columns.map((column) => column[row] ?? null);
@@ -160,9 +177,10 @@ async function loadByValue(
       };
     });
     await rows.add(records, ({ row, values }) => {
-      const at = tooFineAt[row];
-      if (typeof at !== 'number') return cast(encoders.map((encode, index) => encode(values[index])));
-      throw new ValueError(`${previewValue(values[at])} ${BELOW_MICROS}`).within(stored[at]?.name ?? '');
+      const loss = losses[Number(lossIndexes[row] ?? -1)];
+      if (!loss) return cast(encoders.map((encode, at) => encode(values[at])));
+      const value = values[loss.at];
+      throw new ValueError(`${value === null ? 'it' : previewValue(value)} ${loss.problem}`).within(loss.column.name);
     });
   }
 }

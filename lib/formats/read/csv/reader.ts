@@ -15,8 +15,11 @@ import { type CsvRecord, csvFraming, csvRecord, csvRecords } from './tokenizer.t
 type CsvLine = Line & { readonly record: CsvRecord };
 
 export const csvReader: FileReader = textReader((head, file, context) => {
-  const { fields, options } = context;
+  const { fields } = context;
   const layout = sniffLayout(head, file, context);
+  // A header such as `a, b, c` shows that the space belongs to the separator.
+  const isSpaced = layout.header?.length !== 1 && layout.header?.slice(1).every((name) => name.startsWith(' '));
+  const options = { ...context.options, ignoreLeadingWhiteSpace: context.options.ignoreLeadingWhiteSpace ?? isSpaced };
   const decodeCells = csvDecoder(fields, layout, options);
   // Records are found in the bytes. Those that are not ASCII are split again as text.
   const decode = namingEncoding(({ bytes, record }: CsvLine) =>

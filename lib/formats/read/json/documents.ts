@@ -5,12 +5,12 @@ import { OPEN_OBJECT } from './scanner.ts';
 
 /** What stands between records: space, byte-order marks, and the brackets and commas of the arrays that hold them. */
 const BETWEEN = /(?:[ \t\r\n,[\]]+|\xef\xbb\xbf)*/y;
-const NOT_AN_OBJECT = /(?:"[^"\r\n]*"|[^,\]{\r\n])*/y;
+const NOT_AN_OBJECT = /(?:"[^"\r\n]*"?|[^",\]{\r\n]+)*/y;
 
 /** Whether a file is an array of objects, or objects that span lines. Otherwise it has one record a line. */
 export function isDocument({ text }: Head): boolean {
   if (/^\s*\[\s*[{\]]/.test(text)) return true;
-  if (/^\s*\{\s*[\r\n]\s*"/.test(text)) return true;
+  if (/^\s*\{[ \t]*[\r\n]\s*"/.test(text)) return true;
   const start = text.search(/\S/);
   const end = text.charCodeAt(start) === OPEN_OBJECT ? objectEnd(text, start) : -1;
   const sharesLine = end > 0 && /^[ \t]*,?[ \t]*\{/.test(text.slice(end, end + 80));
