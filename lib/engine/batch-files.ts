@@ -69,6 +69,11 @@ export class BatchFiles implements LaneFiles {
     return names;
   }
 
+  /** What any attempt at this batch has stored. */
+  async listOwn(): Promise<string[]> {
+    return (await this.listUpToBatch()).filter((name) => name.startsWith(this.#nameFor('')));
+  }
+
   #nameFor(label: string): string {
     return `${this.#prefix}${this.#batchId}/${label}`;
   }
