@@ -24,10 +24,25 @@ export const joinOptions = declareOptions('join', {
     .describe('How long a warm process uses the table before it reads it again.'),
 });
 
-export function join(table: StaticTable<unknown>, options: OptionsIn<typeof joinOptions>): Step {
+/** Shows its table, so that a test can put rows of its own in that place. */
+export interface JoinStep extends Step {
+  readonly table: StaticTable<unknown>;
+  /** The stream's columns that are matched. */
+  readonly on: readonly string[];
+  withTable(table: StaticTable<unknown>): Step;
+}
+
+export function isJoin(step: object): step is JoinStep {
+  return 'withTable' in step;
+}
+
+export function join(table: StaticTable<unknown>, options: OptionsIn<typeof joinOptions>): JoinStep {
   const settings = joinOptions.parse(options);
   return {
     name: 'join',
+    table,
+    on: keyPairs(settings.on).map(([left]) => left),
+    withTable: (other) => join(other, options),
     async bind(input, context) {
       const cache = TableCache.hold(table);
       try {
