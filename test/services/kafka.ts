@@ -1,8 +1,9 @@
 import { randomBytes } from 'node:crypto';
 import { readFile, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
 import { type Certificate, makeCertificates } from './certificates.ts';
-import { kafkaJars } from './kafka-jars.ts';
+import { mavenJars } from './maven.ts';
 import { freePort, HOST, launch, type Server } from './server.ts';
 import { MissingTool, requireTool, run } from './tools.ts';
 
@@ -22,6 +23,7 @@ export interface KafkaAddress {
 
 type Properties = Readonly<Record<string, string | number | boolean>>;
 
+const POM = fileURLToPath(new URL('kafka-pom.xml', import.meta.url));
 const USERNAME = 'tester';
 const PASSWORD = 'local-kafka-password';
 const MIN_JAVA_VERSION = 17;
@@ -51,7 +53,7 @@ const ONE_SMALL_NODE: Properties = {
 export function startKafka(overrides: Properties = {}): Promise<Server<KafkaAddress>> {
   return launch('kafka', async (folder) => {
     const java = await requireJava();
-    const [jars, { caFile, server, client }] = await Promise.all([kafkaJars(), makeCertificates(folder)]);
+    const [jars, { caFile, server, client }] = await Promise.all([mavenJars('kafka', POM), makeCertificates(folder)]);
     const at = new Map<string, string>();
     for (const name of [...CLIENT_LISTENERS, 'CONTROLLER']) at.set(name, `${HOST}:${await freePort()}`);
     const listeners = (names: readonly string[]): string => names.map((name) => `${name}://${at.get(name)}`).join(',');
