@@ -1,7 +1,7 @@
 import { defineConfig } from 'vitest/config';
 
 export default defineConfig({
-  ssr: { resolve: { conditions: ['millrace-source', 'node', 'import'] } },
+  ssr: { resolve: { conditions: ['millrace-source', 'node'] } },
   test: {
     include: ['test/**/*.test.ts'],
     globalSetup: 'test/services/global-setup.ts',

@@ -46,7 +46,8 @@ export interface Source<Row = AnyRow> {
 
   /**
    * For `millrace migrate`: one offset that every lane of a new layout can start from, given the checkpoint's initial
-   * offset and the committed offset of each old lane.
+   * offset and the committed offset of each old lane. A migration finishes a pending batch with the new options, so
+   * `read` must go by its range alone, not by `shards` or `delivery`.
    */
   mergeOffsets?(initial: Json, lanes: readonly Json[]): Json;
 
