@@ -5,10 +5,14 @@ import json
 import os
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 
 from pyspark.sql import SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.types import LongType, StructType, TimestampType
+
+# A query on a few rows mostly waits.
+CASES_AT_ONCE = 4
 
 
 def start_session():
@@ -30,7 +34,7 @@ def start_session():
             "org.apache.spark.sql.execution.streaming.checkpointing.FileSystemBasedCheckpointFileManager"
         ),
     }
-    spark = SparkSession.builder.master("local[1]").config(map=settings).getOrCreate()
+    spark = SparkSession.builder.master(f"local[{CASES_AT_ONCE}]").config(map=settings).getOrCreate()
     spark.sparkContext.setLogLevel("ERROR")
     return spark
 
@@ -124,17 +128,23 @@ def run_case(spark, case, columns, scratch):
     }
 
 
+def run_job(spark, job):
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        result = run_case(spark, job["case"], job["columns"], scratch)
+    with open(job["resultPath"] + ".draft", "w") as file:
+        json.dump(result, file)
+    os.rename(job["resultPath"] + ".draft", job["resultPath"])
+
+
 def main():
     with open(sys.argv[1]) as file:
-        jobs = json.load(file)
+        first, *others = json.load(file)
     spark = start_session()
-    for done, job in enumerate(jobs, 1):
-        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-            result = run_case(spark, job["case"], job["columns"], scratch)
-        with open(job["resultPath"] + ".draft", "w") as file:
-            json.dump(result, file)
-        os.rename(job["resultPath"] + ".draft", job["resultPath"])
-        print(f"Spark has run {done} of {len(jobs)} cases", file=sys.stderr)
+    # The first query starts the server for Python callbacks, which two must not do at once.
+    run_job(spark, first)
+    with ThreadPoolExecutor(CASES_AT_ONCE) as pool:
+        for done, _ in enumerate(pool.map(lambda job: run_job(spark, job), others), 2):
+            print(f"Spark has run {done} of {len(others) + 1} cases", file=sys.stderr)
     spark.stop()
 
 

@@ -47,6 +47,11 @@ export function ascending(names: readonly string[]): string {
   return names.map((name) => `${name} NULLS FIRST`).join(', ');
 }
 
+/** An aggregate for a group's values in order. `list(x ORDER BY y)` takes buffers of many kilobytes for each group. */
+export function orderedList(value: string, order: string, filter = ''): string {
+  return `list_select(list(${value})${filter}, list_grade_up(list(${order})${filter}))`;
+}
+
 export function requireTimestamp(column: string, input: AnySchema, user: string): Field {
   const field = input.require(column, user);
   if (field.type.kind === 'timestamp') return field;

@@ -1,5 +1,6 @@
 import { literal, sqlType } from '../../../batch/sql.ts';
 import { type DataType, typeToDdl } from '../../../core/types.ts';
+import { orderedList } from '../columns.ts';
 import { invalidPlan } from '../operator.ts';
 
 /**
@@ -109,8 +110,8 @@ function collectList({ type }: Argument): Accumulator {
     resultType: { kind: 'array', element: { ...type, nullable: false }, nullable: false },
     stateType: `${sqlType(type)}[]`,
     isOrdered: true,
-    fold: (value, only) => `coalesce(list(${value} ORDER BY _mr_index)${only(isSet(value))}, [])`,
-    merge: (partial) => `flatten(list(${partial} ORDER BY _mr_order))`,
+    fold: (value, only) => `coalesce(${orderedList(value, '_mr_index', only(isSet(value)))}, [])`,
+    merge: (partial) => `flatten(${orderedList(partial, '_mr_order')})`,
     finish: same,
   };
 }
@@ -138,7 +139,7 @@ function spread(of: 'sample' | 'population', as: 'variance' | 'deviation', argum
       return `{n: ${rows}, mean: avg(${x})${only()}, squares: covar_pop(${x}, ${x})${only()} * ${rows}}`;
     },
     merge: (partial) =>
-      `list_reduce(list(${partial} ORDER BY _mr_order) FILTER (${partial}.n > 0), lambda a, b: ${pooled})`,
+      `list_reduce(${orderedList(partial, '_mr_order', ` FILTER (${partial}.n > 0)`)}, lambda a, b: ${pooled})`,
     finish(merged) {
       const variance = `${merged}.squares / nullif(${merged}.n - ${of === 'sample' ? 1 : 0}, 0)`;
       return as === 'variance' ? variance : `sqrt(${variance})`;

@@ -3,7 +3,7 @@ import { NO_ORIGIN } from '../../../batch/origin.ts';
 import { columnList, sqlType } from '../../../batch/sql.ts';
 import type { AnySchema } from '../../../core/schema.ts';
 import { type DataType, fieldsToDdl } from '../../../core/types.ts';
-import { ascending, bindKey, microsLiteral, microsOf } from '../columns.ts';
+import { ascending, bindKey, microsLiteral, microsOf, orderedList } from '../columns.ts';
 import { invalidPlan, type Operator, type Upstream } from '../operator.ts';
 import { callGroups, type GroupCallback } from './calls.ts';
 import type { TimeoutKind } from './group-state.ts';
@@ -39,8 +39,8 @@ export function bindUserState<Key, Row, State>(spec: UserStateSpec<Key, Row, Sta
     async run(frame, state, context) {
       const { name: groups } = await context.workspace.createTable(
         `WITH batch AS MATERIALIZED (
-           SELECT ${keys}, list(struct_pack(${columnList(schema)}) ORDER BY _mr_index) AS _mr_rows,
-             list(_mr_index ORDER BY _mr_index) AS _mr_indexes
+           SELECT ${keys}, ${orderedList(`struct_pack(${columnList(schema)})`, '_mr_index')} AS _mr_rows,
+             list_sort(list(_mr_index)) AS _mr_indexes
            FROM (SELECT *, ${key.fromInput} FROM ${numbered(frame)}) GROUP BY ${keys}
          ), joined AS (
            SELECT ${keys}, any_value(_mr_rows) AS _mr_rows, any_value(_mr_indexes) AS _mr_indexes,
