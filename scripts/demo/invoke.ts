@@ -16,7 +16,7 @@ if (unknown !== undefined) {
 await withLocalServices(async (services) => {
   const job = await createJob(services, 'pull');
   for (const sample of SAMPLES.filter(({ event }) => named.length === 0 || named.includes(event))) {
-    // With no broker to pull from, a tick goes to the other function that has only a schedule to tell it of input.
+    // With no broker to pull from, the tick goes to the S3 pipeline.
     const canRun = sample.functionName !== 'flightsPull' || job.kafka !== undefined;
     const call = canRun ? sample : ({ ...sample, functionName: 'files', key: 'flights/scheduled.json' } as const);
     heading(`serverless invoke local --stage local --function ${call.functionName} --path ${call.event}`);

@@ -1,4 +1,6 @@
 // `npm start`: the main job on real flights and local servers, with a crash in the middle.
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { bundle } from '../../lib/bundle/bundle.ts';
 import { type Flight, loadFlights } from '../../test/services/flights.ts';
@@ -38,7 +40,8 @@ await withLocalServices(async (services) => {
 
 async function run(services: Manifest, delivery: Job['delivery']): Promise<Reading[]> {
   const entry = join(ROOT, 'functions', `flights-${delivery}`, 'handler.ts');
-  const folder = join(ROOT, '.build', `demo-${delivery}`);
+  const folder = mkdtempSync(join(tmpdir(), 'millrace-bundle-'));
+  process.once('exit', () => rmSync(folder, { recursive: true, force: true }));
   await bundle({ entry, folder, architecture: 'host', zip: false, tell: console.error });
   const job = await createJob(services, delivery);
   await runStory(job, folder, recordsOf(flights)).finally(job.close);

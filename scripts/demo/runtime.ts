@@ -4,10 +4,11 @@ import { pathToFileURL } from 'node:url';
 const { handler } = await import(pathToFileURL(`${process.argv[2]}/index.js`).href);
 
 process.on('disconnect', () => process.exit());
-process.on('message', async ({ event, timeoutMs }: { event: unknown; timeoutMs: number }) => {
-  const endsAtMs = Date.now() + timeoutMs;
+process.on('message', async ({ event, timeoutMs }: { event: unknown; timeoutMs: number | null }) => {
+  const endsAtMs = Date.now() + (timeoutMs ?? 0);
+  const context = timeoutMs === null ? undefined : { getRemainingTimeInMillis: () => endsAtMs - Date.now() };
   try {
-    process.send?.({ result: await handler(event, { getRemainingTimeInMillis: () => endsAtMs - Date.now() }) });
+    process.send?.({ result: await handler(event, context) });
   } catch (error) {
     process.send?.({ error: String(error) });
   }

@@ -25,13 +25,17 @@ export class Sandbox {
     this.#died.catch(() => undefined);
   }
 
-  /** Rejects with the handler's error, or with `Killed`. */
-  async invoke(event: unknown, timeoutMs = 120_000): Promise<HandlerResult> {
+  /** Rejects with the handler's error, or with `Killed`. With a timeout of null, the handler gets no context. */
+  async invoke(event: unknown, timeoutMs: number | null = 120_000): Promise<HandlerResult> {
     await Promise.race([this.#ready, this.#died]);
     this.#child.send({ event, timeoutMs });
     const [{ result, error }] = await Promise.race([once(this.#child, 'message'), this.#died]);
     if (error !== undefined) throw new Error(error);
     return result;
+  }
+
+  signal(name: 'SIGSTOP' | 'SIGCONT'): void {
+    this.#child.kill(name);
   }
 
   /** Sends SIGKILL, and waits until the process is gone. */

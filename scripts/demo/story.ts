@@ -11,7 +11,7 @@ import { type Tripwire, tripwireBefore } from './tripwire.ts';
 /** Its lease outlives a killed invocation until its timeout, so that one has a short one. */
 const DOOMED_TIMEOUT_MS = 10_000;
 
-/** Sends the records through a bundle in four invocations and a half: the second is killed, and comes again. */
+/** Sends the records through a bundle in five invocations, of which the second is killed. */
 export async function runStory(job: Job, bundleFolder: string, records: readonly FlightRecord[]): Promise<void> {
   const tripwire = await tripwireBefore(job.env.AWS_ENDPOINT_URL_DYNAMODB ?? '');
   const env = { ...job.env, AWS_ENDPOINT_URL_DYNAMODB: tripwire.endpoint };

@@ -1,4 +1,5 @@
-import { readdirSync, statSync } from 'node:fs';
+import { spawnSync } from 'node:child_process';
+import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { produce } from '../../scripts/demo/kafka.ts';
@@ -7,7 +8,16 @@ import { recordsOf } from '../../scripts/demo/records.ts';
 import { invokeLocal, resultIn, SAMPLES } from '../../scripts/demo/samples.ts';
 import { loadFlights, run, tempFolder, usePython, useService, useTool } from '../services/index.ts';
 import { ROOT } from '../services/tools.ts';
-import { bundleHere, cfnLint, copyOfProject, jobOn, nativeCodeIn, readJson, sandboxFor } from './helpers.ts';
+import {
+  bundleHere,
+  cfnLint,
+  copyOfProject,
+  jobOn,
+  nativeCodeIn,
+  readJson,
+  sandboxFor,
+  writeFiles,
+} from './helpers.ts';
 
 const SLOW_MS = 600_000;
 const CLUSTER = 'arn:aws:kafka:us-east-1:123456789012:cluster/flights/11111111-2222-3333-4444-555555555555-1';
@@ -50,8 +60,12 @@ beforeAll(async () => {
 describe('the template', () => {
   describe('by cfn-lint', async () => {
     const python = await usePython('cfn-lint');
-    test('has no finding, by default and with all switched on', { timeout: SLOW_MS }, async () => {
-      expect(await cfnLint(python, join(plain.folder, TEMPLATE), join(all.folder, TEMPLATE))).toBe('');
+    test("has no finding, by default or with all switched on, and nor has the docs' for SAM", {
+      timeout: SLOW_MS,
+    }, async () => {
+      const [, sam] = /```yaml\n(.*?)```/s.exec(readFileSync(join(ROOT, 'docs/cdk-and-sam.md'), 'utf8'));
+      const templates = [join(writeFiles(tempFolder(), { 'sam.yaml': sam }), 'sam.yaml')];
+      expect(await cfnLint(python, ...templates, join(plain.folder, TEMPLATE), join(all.folder, TEMPLATE))).toBe('');
     });
   });
 
@@ -126,7 +140,8 @@ describe('the template', () => {
   });
 
   test('is refused when a function is switched on without its parameters', { timeout: SLOW_MS }, async () => {
-    await expect(serverless(['package'], { pull: 'on' })).rejects.toThrow(/KAFKA_BROKERS.*Value not found at "param"/);
+    const { status, stdout } = spawnSync('serverless', ['package', '--param=pull=on'], { cwd: copyOfProject() });
+    expect([status, String(stdout)]).toEqual([1, expect.stringMatching(/KAFKA_BROKERS.*Value not found at "param"/)]);
   });
 });
 
