@@ -63,6 +63,9 @@ export class BatchWrites {
     };
     this.#unwritten.add(rows);
     if (deadLetters) checkSink(deadLetters, pipeline.layout, this.#names);
+    // Once the batch is committed and cleaned up, a late writer decides an outcome of its own. A sink that the callback
+    // left out of the batch has no mark to stop it.
+    if (plan.foreachBatch && (deadLetters || pipeline.transform.stateful)) await this.#lease.confirm();
 
     for (const output of outputs) this.#start(async () => this.#write(output, await this.#derive(rows, output.steps)));
     if (lateRows) {

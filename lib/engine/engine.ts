@@ -128,6 +128,8 @@ export class Engine {
         if (turn.status === 'paused') throw lanePaused();
         if (turn.status === 'busy') await this.#waitForLane(invocation.deadline);
         else turns.push(turn);
+        // Timers can come due as fast as batches run, and must not keep the event from being acknowledged.
+        if (turn.status === 'committed' && turn.isCaughtUp) return;
       }
     });
   }

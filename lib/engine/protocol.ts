@@ -31,6 +31,8 @@ export type Turn =
       readonly status: 'committed';
       readonly progress: BatchProgress;
       readonly more: boolean;
+      /** The source had nothing new, and the batch only moved state on. */
+      readonly isCaughtUp: boolean;
       readonly lane: Versioned<LaneRecord>;
     };
 
@@ -92,6 +94,7 @@ async function runBatch(session: Session, read: Versioned<LaneRecord>, turn: Tur
     return {
       status: 'committed',
       more: plan.more,
+      isCaughtUp: plan.attempts === 1 && !plan.range,
       lane: committed,
       progress: { query: queryName, queryId: record.queryId, lane, ...batch },
     };
@@ -147,6 +150,7 @@ async function wasOvertaken(
 ): Promise<boolean> {
   if (!(error instanceof MillraceError)) return false;
   if (error.code !== 'DAMAGED_CHECKPOINT') return error.code === 'LEASE_LOST';
-  const current = await checkpoint.readLane(lane).catch(() => undefined);
+  // If this read fails, its error is the one to report: the other would advise a reset that may not be needed.
+  const current = await checkpoint.readLane(lane);
   return current !== undefined && current.record.batchId !== read.record.batchId;
 }
