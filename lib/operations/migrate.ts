@@ -62,7 +62,7 @@ export async function planMigration(
     lines: [
       `Migrate pipeline ${checkpoint.queryName} from ${describeLayout(layout)} to ${describeLayout(pipeline.layout)}.`,
       'The lanes are closed: from then on, the function that is deployed now is refused.',
-      `Pending batches (${unsettled} now) are finished, which can write to the sinks from this machine.`,
+      `Pending batches (${unsettled} now) are finished from this machine, by the ${request.from ? 'old' : 'new'} pipeline.`,
       'The offsets are carried over under a new queryId. Batch ids and history start again from 0.',
       'Duplicated: nothing.',
       STATE_FATES[stateFate],
@@ -96,8 +96,8 @@ async function drainAll(migration: Migration, query: QueryRecord): Promise<LaneR
     return await mapConcurrently(await viewLanes(checkpoint, query), CONCURRENT_REQUESTS, async ({ name }) => {
       const record = await drain(session, name, query, context).catch((error: unknown) => {
         context.warn(
-          'The lanes stay closed. Mend the cause or skip the batch, and run "millrace migrate" again. ' +
-            'Running it with the old pipeline calls the migration off.',
+          'The lanes stay closed. Mend the cause, give the old pipeline with --from, or skip the batch, and run ' +
+            '"millrace migrate" again. Running it on the old pipeline alone calls the migration off.',
         );
         throw located(`lane ${name}`, error, 'INTERNAL');
       });

@@ -12,7 +12,7 @@ import type { Session } from '../engine/session.ts';
 import { type Lane, loadLane, loadLanes, requireQuery, writeShownQuery } from './lanes.ts';
 import type { Operation } from './operation.ts';
 import { applyRepairs, checkFree, type LaneRepair, possibleHolders } from './repair.ts';
-import { counted, positionText, timeText } from './wording.ts';
+import { counted, moveText, timeText } from './wording.ts';
 
 export interface ResetRequest {
   /** Absent when only the state is dropped. */
@@ -127,9 +127,9 @@ function summarize(
   { offset }: LaneRepair['changes'],
   { target, dropsState }: ResetRequest,
 ): string {
-  const move = target && offset !== undefined && `from ${positionText(record.offset)} to ${positionText(offset)}`;
+  const move = offset === undefined ? undefined : moveText(record.offset, offset);
   const parts = [
-    move ? `reset to ${describeTarget(target)}, ${move}` : 'position kept',
+    target ? `Reset to ${describeTarget(target)}${move ? `: ${move}` : ''}` : 'Position kept',
     dropsState && 'state dropped',
     record.pending && `batch ${record.batchId} given up`,
   ];

@@ -6,7 +6,7 @@ import type { BatchPlan } from '../engine/records.ts';
 import { type Lane, loadLanes, requireQuery } from './lanes.ts';
 import type { Operation } from './operation.ts';
 import { applyRepairs, checkFree, possibleHolders } from './repair.ts';
-import { counted, positionText, timeText } from './wording.ts';
+import { counted, jsonText, moveText, timeText } from './wording.ts';
 
 export interface SkipRequest {
   readonly lane?: string;
@@ -25,14 +25,14 @@ export async function planSkip(
   checkFree(lane, environment.clock.nowMs());
   const { record } = lane;
   const { range, lastError } = plan;
-  const input = range ? `input from ${positionText(record.offset)} to ${positionText(range.end)}` : 'no input';
-  const summary = `Skipped batch ${record.batchId}, which had ${input}${lastError ? ` and failed with ${lastError.code}` : ''}.`;
+  const input = range ? (moveText(record.offset, range.end) ?? jsonText(range.detail ?? range.end)) : 'none';
+  const summary = `Skipped batch ${record.batchId}${lastError ? ` after ${lastError.code}` : ''}. Its input: ${input}.`;
   const changes = range ? { offset: range.end, keep: range.keep } : {};
   return {
     lines: [
       `Skip batch ${record.batchId} of lane ${lane.name} in pipeline ${checkpoint.queryName}.`,
-      `It was planned at ${timeText(plan.batchTimeMs)}, has ${input}, and has had ${counted(plan.attempts, 'attempt')}.`,
-      ...(range?.detail === undefined ? [] : [`The source's plan: ${positionText(range.detail)}`]),
+      `It was planned at ${timeText(plan.batchTimeMs)}, and has had ${counted(plan.attempts, 'attempt')}.`,
+      `Its input: ${input}.`,
       ...(lastError ? [`Last error: ${lastError.code}: ${lastError.message}`] : []),
       `Lost: its rows and its dead letters, in each sink that does not have them yet (${possibleHolders(record)}).`,
       'A sink that has the batch keeps it. A file sink that had accepted it shows its files with the next batch.',

@@ -2,10 +2,12 @@ import { describeLayout } from '../engine/layout.ts';
 import type { BatchRecord } from '../engine/progress.ts';
 import type { Repair } from '../engine/records.ts';
 import type { LaneStatus, QueryStatus } from './status.ts';
-import { counted, countText, durationText, timeText } from './wording.ts';
+import { countText, durationText, timeText } from './wording.ts';
 
 /** The first row is the header. Cells are raw text, which whoever shows them makes safe. */
 export type Table = readonly (readonly string[])[];
+
+export type LaneBatch = BatchRecord & { readonly lane: string };
 
 export function headline({ query, layout, paused, migratingTo }: QueryStatus): string {
   const migration = migratingTo ? ` It is being migrated to ${describeLayout(migratingTo)}.` : '';
@@ -49,12 +51,17 @@ export function repairNotes({ lanes }: QueryStatus, count = Number.POSITIVE_INFI
 }
 
 /** The batches of all lanes, oldest first. */
-export function allBatches({ lanes }: QueryStatus): (BatchRecord & { readonly lane: string })[] {
+export function allBatches({ lanes }: QueryStatus): LaneBatch[] {
   const batches = lanes.flatMap(({ lane, batches = [] }) => batches.map((batch) => ({ ...batch, lane })));
   return batches.sort((a, b) => a.batchTimeMs - b.batchTimeMs);
 }
 
-export function batchesTable(batches: ReturnType<typeof allBatches>): Table {
+export function sinkNames(batches: readonly BatchRecord[]): string[] {
+  return [...new Set(batches.flatMap(({ sinks }) => sinks.map(({ name }) => name)))].sort();
+}
+
+export function batchesTable(batches: readonly LaneBatch[]): Table {
+  const sinks = sinkNames(batches);
   const hasState = batches.some(({ state }) => state);
   const rows = batches.map(({ state, ...batch }) => [
     timeText(batch.batchTimeMs),
@@ -63,13 +70,13 @@ export function batchesTable(batches: ReturnType<typeof allBatches>): Table {
     ...[batch.attempts, batch.inputRows, batch.outputRows, batch.deadLetters, batch.lag].map(countText),
     ...(hasState ? [state?.rows, state?.lateRows].map(countText) : []),
     durationText(batch.durationMs),
-    batch.sinks
-      .map(({ name, rows, durationMs }) => `${name}: ${counted(rows, 'row')}, ${durationText(durationMs)}`)
-      .sort()
-      .join('; '),
+    ...sinks.map((name) => {
+      const written = batch.sinks.find((sink) => sink.name === name);
+      return written ? durationText(written.durationMs) : '-';
+    }),
   ]);
   const counts = ['attempts', 'rows in', 'rows out', 'dead', 'lag', ...(hasState ? ['state rows', 'late'] : [])];
-  return [['planned', 'lane', 'batch', ...counts, 'took', 'sinks'], ...rows];
+  return [['planned', 'lane', 'batch', ...counts, 'took', ...sinks.map((name) => `sink ${name}`)], ...rows];
 }
 
 function ago(atMs: number, nowMs: number): string {

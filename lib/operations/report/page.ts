@@ -1,11 +1,21 @@
 import { describeLayout } from '../../engine/layout.ts';
 import type { BatchRecord } from '../../engine/progress.ts';
 import type { QueryStatus } from '../status.ts';
-import { allBatches, batchesTable, headline, lanesTable, problems, repairNotes, type Table } from '../status-text.ts';
+import {
+  allBatches,
+  batchesTable,
+  headline,
+  type LaneBatch,
+  lanesTable,
+  problems,
+  repairNotes,
+  sinkNames,
+  type Table,
+} from '../status-text.ts';
 import { countText, durationText, rounded, timeText } from '../wording.ts';
 import { type Chart, chartFigure } from './chart.ts';
 import { type Markup, markup } from './html.ts';
-import { type LaneBatch, levels, peaks, rates } from './series.ts';
+import { levels, peaks, rates } from './series.ts';
 import { STYLE } from './style.ts';
 
 const LISTED_BATCHES = 20;
@@ -56,7 +66,6 @@ function overview(batches: readonly LaneBatch[]): Markup | undefined {
 }
 
 function chartsOf(batches: readonly LaneBatch[]): Chart[] {
-  const sinks = [...new Set(batches.flatMap((batch) => batch.sinks.map(({ name }) => name)))].sort();
   const rate = [
     { name: 'in', points: rates(batches, (batch) => batch.inputRows) },
     { name: 'out', points: rates(batches, (batch) => batch.outputRows) },
@@ -64,7 +73,7 @@ function chartsOf(batches: readonly LaneBatch[]): Chart[] {
   const time = [
     { name: 'whole batch', points: peaks(batches, (batch) => batch.durationMs) },
     { name: 'read and transform', points: peaks(batches, (batch) => batch.computeMs) },
-    ...sinks.map((name) => ({
+    ...sinkNames(batches).map((name) => ({
       name: `sink ${name}`,
       points: peaks(batches, (batch) => batch.sinks.find((sink) => sink.name === name)?.durationMs),
     })),
@@ -93,7 +102,7 @@ function chartsOf(batches: readonly LaneBatch[]): Chart[] {
 
 /** Never in minutes, in which an axis's round steps would be fractions. */
 function millisecondsText(durationMs: number): string {
-  return durationMs < 1000 ? durationText(durationMs) : `${rounded(durationMs / 1000)} s`;
+  return durationMs < 60_000 ? durationText(durationMs) : `${rounded(durationMs / 1000)} s`;
 }
 
 function bytesText(sizeBytes: number): string {

@@ -1,9 +1,8 @@
 import type { BatchRecord } from '../../engine/progress.ts';
+import type { LaneBatch } from '../status-text.ts';
 
 /** About one for every four pixels. */
 const MAX_POINTS = 120;
-
-export type LaneBatch = BatchRecord & { readonly lane: string };
 
 export interface Point {
   readonly atMs: number;
@@ -41,9 +40,17 @@ export function rates(batches: readonly LaneBatch[], count: (batch: BatchRecord)
   const spans = batches.flatMap((batch) => {
     const [fromMs, toMs] = [lastAtMs.get(batch.lane), batch.batchTimeMs];
     lastAtMs.set(batch.lane, toMs);
-    return fromMs === undefined ? [] : { fromMs: Math.min(fromMs, toMs - 1), toMs, count: count(batch) };
+    return fromMs === undefined
+      ? []
+      : { lane: batch.lane, fromMs: Math.min(fromMs, toMs - 1), toMs, count: count(batch) };
   });
-  const ends = stretches([...new Set(spans.map(({ toMs }) => toMs))]).flatMap((stretch) => stretch.slice(-1));
+  // The line ends with the first lane whose next batch is not due yet. Beyond that, the sum would seem to fall.
+  const lastMs = spans.at(-1)?.toMs ?? 0;
+  const endMs = spans.find(
+    ({ lane, fromMs, toMs }) => toMs === lastAtMs.get(lane) && lastMs - toMs < toMs - fromMs,
+  )?.toMs;
+  const times = new Set(spans.map(({ toMs }) => toMs).filter((atMs) => atMs <= (endMs ?? lastMs)));
+  const ends = stretches([...times]).flatMap((stretch) => stretch.slice(-1));
   const startMs = spans.reduce((earliest, { fromMs }) => Math.min(earliest, fromMs), Number.POSITIVE_INFINITY);
   return ends.map((atMs, at) => {
     const sinceMs = ends[at - 1] ?? startMs;
