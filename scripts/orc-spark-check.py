@@ -59,7 +59,8 @@ def compare(name, actual, expected):
 
 def statistics(path):
     reader = orc.OrcFile.createReader(Path(path), orc.OrcFile.readerOptions(hadoop))
-    texts = [re.sub(r" bytesOnDisk: \d+", "", column.toString()) for column in reader.getStatistics()]
+    # Spark's counts of children are not those of the data: it gives 1,024 as the shortest of lists of 0 to 3.
+    texts = [re.sub(r" (bytesOnDisk|\w+Children): \d+", "", column.toString()) for column in reader.getStatistics()]
     # These sums overflow on the way. Java then gives up or rounds, where we give the exact sum or none.
     overflowing = [reader.getSchema().findSubtype(name).getId() for name in ["big", "huge"]]
     return [re.sub(r" sum: \S+", "", text) if at in overflowing else text for at, text in enumerate(texts)]
