@@ -309,3 +309,17 @@ describe('data loss', () => {
     expect(query.ids()).toEqual([]);
   });
 });
+
+test('the empty metadata of a broker that is starting up is not taken for a deleted topic', async () => {
+  const source = pulling(await filled(3), { failOnDataLoss: false });
+  source.breakSink();
+  await expect(source.run()).rejects.toThrow('the sink is down');
+  source.breakSink(false);
+  let emptyAnswers = 1;
+  watchRequests(async (name, send) =>
+    name === 'Metadata' && emptyAnswers-- > 0 ? { brokers: [], topics: [] } : send(),
+  );
+  await source.run();
+  expect(source.ids()).toEqual([0, 1, 2]);
+  expect(source.warnings).toEqual([]);
+});

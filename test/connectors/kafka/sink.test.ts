@@ -240,6 +240,21 @@ describe('exactly once', () => {
     expect(await ids(faults.length)).toEqual(numbers(0, faults.length));
   });
 
+  test.each(['Produce', 'TxnOffsetCommit'])(
+    'after a %s with no answer, a new epoch ends the transaction, and not an abort',
+    async (step) => {
+      const { writer, ids } = await lane();
+      let failures = 1;
+      const requests = watchRequests((name, send) =>
+        name === step && failures-- > 0 ? Promise.reject(new ConnectionLost('the connection dropped')) : send(),
+      );
+      await writer()(0, [1]);
+      const after = requests.slice(requests.indexOf(step));
+      expect(after.find((name) => name === 'InitProducerId' || name === 'EndTxn')).toBe('InitProducerId');
+      expect(await ids(1)).toEqual([1]);
+    },
+  );
+
   test('records that were appended and then reported as timed out are not appended again', async () => {
     const { writer, ids } = await lane();
     let failures = 1;

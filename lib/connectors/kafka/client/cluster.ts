@@ -70,6 +70,11 @@ export class Cluster {
   /** Asks the brokers afresh. A topic that does not exist is left out. */
   async describeTopics(names: readonly string[] | 'all', mayCreate = false): Promise<Map<string, TopicMetadata>> {
     const { brokers, topics } = await this.sendToAny(metadata(names, mayCreate));
+    if (brokers.length === 0) {
+      // A broker that is starting up knows of no topic either, which must not pass for their deletion.
+      this.#contacts = [...this.#contacts.slice(1), ...this.#contacts.slice(0, 1)];
+      throw new BrokerError(LEADER_NOT_AVAILABLE, 'the list of brokers');
+    }
     const answered = this.#contacts.slice(0, 1).map(nameOf);
     // A bootstrap address is often an alias. Preferring a broker's own saves a connection.
     this.#contacts = brokers.toSorted(

@@ -90,6 +90,8 @@ class KafkaProducer implements TransactionalProducer<Outbox> {
   /** Settles when the marker's group has joined the open transaction. */
   #groupJoined: Promise<void> | undefined;
   #transactions = 0;
+  /** A request of the open transaction got no answer, and may yet arrive. */
+  #hasStrayRequest = false;
 
   constructor(
     cluster: Cluster,
@@ -114,7 +116,8 @@ class KafkaProducer implements TransactionalProducer<Outbox> {
     const sending: Sending = { timestampMs: outbox.timestampMs, deadline, refuse: (row) => refused.push(row) };
     this.#joined.clear();
     this.#groupJoined = undefined;
-    await asProducerErrors(() => this.#sendAll(outbox, sending, () => !outbox.keepsRefused && refused.length > 0));
+    const shouldStop = (): boolean => !outbox.keepsRefused && refused.length > 0;
+    await asProducerErrors(() => this.#noteLoss(this.#sendAll(outbox, sending, shouldStop)));
     return refused.sort((left, right) => left.index - right.index);
   }
 
@@ -124,7 +127,7 @@ class KafkaProducer implements TransactionalProducer<Outbox> {
       try {
         await this.#joinGroup(deadline);
         const request = requests.txnOffsetCommit(identity, identity.transactionalId, { ...this.#marker, ...marker });
-        await this.#coordinators.ask('group', request, deadline);
+        await this.#noteLoss(this.#coordinators.ask('group', request, deadline));
       } catch (error) {
         await this.abort().catch(() => undefined);
         throw error;
@@ -133,10 +136,22 @@ class KafkaProducer implements TransactionalProducer<Outbox> {
     });
   }
 
+  /**
+   * An abort keeps the epoch, so a broker that does not verify transactions (before Kafka 3.6) would take a stray
+   * request after it as the start of the next one. Initialising again aborts under a new epoch, which shuts it out.
+   */
   async abort(): Promise<void> {
+    if (this.#hasStrayRequest) return;
     const soon = new Deadline(systemClock, systemClock.nowMs() + ABORT_TIMEOUT_MS);
     await this.#groupJoined?.catch(() => undefined);
     await soon.race(this.#coordinators.ask('transactional id', requests.endTxn(this.#identity, 'abort'), soon));
+  }
+
+  #noteLoss(work: Promise<void>): Promise<void> {
+    return work.catch((error: unknown) => {
+      this.#hasStrayRequest ||= error instanceof ConnectionLost;
+      throw error;
+    });
   }
 
   async #sendAll(outbox: Outbox, sending: Sending, shouldStop: () => boolean): Promise<void> {
