@@ -6,7 +6,7 @@ const Square = schema({ n: t.int(), square: t.bigint() });
 const ROWS_PER_BATCH = 4;
 
 /** The squares of the numbers below `limit`. Its offset is the next number. */
-function squares(limit: number): Source<RowOf<typeof Square>> {
+export function squares(limit: number): Source<RowOf<typeof Square>> {
   return {
     format: 'squares',
     schema: () => Square,

@@ -72,6 +72,7 @@ async function inflictFaults(rig: Rig, input: Input, tally: Tally): Promise<void
 for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) {
   process.on(signal, () => process.exit(128 + constants.signals[signal]));
 }
+process.on('uncaughtException', (error) => finish([error.stack ?? String(error)]));
 console.log(`Seed ${seed}: ${WORKERS} workers on ${PARTITIONS} partitions, for at most ${size.limitMinutes} minutes.`);
 let started: Rig | undefined;
 setTimeout(() => {
