@@ -53,7 +53,7 @@ function overview(batches: readonly LaneBatch[]): Markup | undefined {
     countText(batches.reduce((sum, batch) => sum + count(batch), 0));
   const durations = batches.map(({ durationMs }) => durationMs).sort((a, b) => a - b);
   const figures = Object.entries({
-    [`Batches in ${durationText(last.batchTimeMs - first.batchTimeMs)}`]: countText(batches.length),
+    Batches: countText(batches.length),
     'Rows in': total((batch) => batch.inputRows),
     'Rows out': total((batch) => batch.outputRows),
     'Dead letters': total((batch) => batch.deadLetters),
