@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import { createWriteStream } from 'node:fs';
 import { buffer } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
@@ -18,6 +19,7 @@ export class BatchFiles implements LaneFiles {
   readonly #objects: ObjectStore;
   readonly #environment: Environment;
   readonly #prefix: string;
+  readonly #lettersPrefix: string;
   readonly #batchId: number;
 
   constructor(
@@ -29,6 +31,7 @@ export class BatchFiles implements LaneFiles {
     this.#objects = checkpoint.objects;
     this.#environment = environment;
     this.#prefix = `${lanePrefix(checkpoint.queryName, at.queryId, lane)}batches/`;
+    this.#lettersPrefix = `${lanePrefix(checkpoint.queryName, at.queryId, lane)}dead-letters/`;
     this.#batchId = at.batchId;
   }
 
@@ -58,6 +61,14 @@ export class BatchFiles implements LaneFiles {
     const name = this.#nameFor(label);
     this.written.push(name);
     return (await this.#objects.putIf(name, proposal, undefined)) === undefined ? this.get(name) : proposal;
+  }
+
+  /** Stores a dead letter where no clean-up looks, and returns its location. A replay writes the same file again. */
+  async keepLetter(line: Buffer): Promise<string> {
+    const digest = createHash('sha256').update(line).digest('hex').slice(0, 24);
+    const name = `${this.#lettersPrefix}${this.#batchId}-${digest}.json`;
+    await this.#objects.put(name, line);
+    return `${this.#objects.location}/${name}`;
   }
 
   /** Every file of this batch and of earlier ones. Later ones may belong to a writer that has moved on. */

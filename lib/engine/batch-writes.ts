@@ -15,6 +15,7 @@ import {
   lettersFrame,
   loadLetters,
   mergeLetters,
+  setAside,
   storeLetters,
 } from './dead-letters.ts';
 import type { Lease } from './lease.ts';
@@ -180,7 +181,7 @@ export class BatchWrites {
   }
 
   async #writeDeadLetters(): Promise<number> {
-    const { pipeline, record, plan, context } = this.#attempt;
+    const { pipeline, context } = this.#attempt;
     const receipts = [...this.#receipts].sort(([a], [b]) => (a < b ? -1 : 1)).map(([, receipt]) => receipt);
     const sealed = await Promise.all(receipts.map((receipt) => loadLetters(receipt, context.files)));
     const letters = mergeLetters([...sealed, ...[...this.#unwritten].map((rows) => rows.letters)]);
@@ -194,6 +195,21 @@ export class BatchWrites {
     }
     // A batch with no letters leaves no mark in their sink, so that sink alone could not stop a writer that wakes late.
     await this.#lease.confirm();
+    const refused = await this.#offerLetters(target, letters);
+    if (refused.length === 0) return letters.length;
+    // A record that was too large for one sink tends to be too large for this one.
+    const [again] = await this.#offerLetters(target, await setAside(letters, refused, context.files));
+    if (again === undefined) return letters.length;
+    throw new MillraceError(
+      'SINK_MISMATCH',
+      `sink ${target.sink.name}: it refused the dead letter for ${letters[again.index]?.origin}, also without its ` +
+        `record: ${again.reason}. Make it accept such a row, or send dead letters to files, which take any.`,
+    );
+  }
+
+  /** Writes all the letters, or else none, and returns those that the sink refused. */
+  async #offerLetters(target: Target, letters: readonly Letter[]): Promise<readonly RefusedRow[]> {
+    const { record, plan, context } = this.#attempt;
     const batch = {
       query: context.queryName,
       lane: context.lane,
@@ -201,15 +217,15 @@ export class BatchWrites {
       batchTime: new Date(plan.batchTimeMs),
     };
     const frame = await lettersFrame(letters, batch, context.workspace);
-    const seal = async (refused: readonly RefusedRow[] = []): Promise<string> => {
-      if (refused[0] === undefined) return '';
-      throw new MillraceError(
-        'SINK_MISMATCH',
-        `it refused the dead letter for ${letters[refused[0].index]?.origin}: ${refused[0].reason}. ` +
-          'Raise its limit, or send dead letters to files, which take any.',
-      );
+    let refused: readonly RefusedRow[] = [];
+    const seal = async (rows: readonly RefusedRow[] = []): Promise<string> => {
+      refused = rows;
+      if (rows.length === 0) return '';
+      throw new MillraceError('SINK_MISMATCH', 'it refused a dead letter.');
     };
-    await this.#addBatch(target, frame, { seal, keepsRefused: false });
-    return letters.length;
+    await this.#addBatch(target, frame, { seal, keepsRefused: true }).catch((error: unknown) => {
+      if (refused.length === 0) throw error;
+    });
+    return refused;
   }
 }

@@ -3,6 +3,7 @@ import * as z from 'zod';
 import { TableBuilder } from '../batch/builder.ts';
 import { describeOrigin } from '../batch/origin.ts';
 import type { BadRecord, Rejects } from '../contracts/bad-record.ts';
+import type { RefusedRow } from '../contracts/sink.ts';
 import type { LaneFiles } from '../contracts/source.ts';
 import type { StoredFrame, Workspace } from '../contracts/workspace.ts';
 import { schema, t } from '../core/column-type.ts';
@@ -11,10 +12,12 @@ import { redact } from '../core/redact.ts';
 import type { RowOf } from '../core/schema.ts';
 import { storedFormat } from '../core/stored.ts';
 import { printable } from '../core/value-text.ts';
+import type { BatchFiles } from './batch-files.ts';
 
 /** In a smaller batch, a few bad records are a large share and say nothing about the schema. */
 const MIN_RECORDS_FOR_CEILING = 1000;
 const MAX_REASON_LENGTH = 2000;
+const SHORT_REASON_LENGTH = 200;
 
 export const DEAD_LETTER_SCHEMA = schema({
   query: t.string(),
@@ -44,6 +47,8 @@ export type Letter = z.output<typeof letterShape>;
 
 const lettersFormat = storedFormat('list of dead letters', 1, z.object({ letters: z.array(letterShape).readonly() }));
 
+const wholeLetterFormat = storedFormat('dead letter', 1, letterShape);
+
 /** Collects the bad records of one stretch of work or, when the query has no dead letters, throws at the first. */
 export class LetterBox implements Rejects {
   readonly keepsRaw: boolean;
@@ -67,8 +72,8 @@ export class LetterBox implements Rejects {
 }
 
 /** A reason can quote any value, cut anywhere. The trip through UTF-8 mends half a surrogate pair. */
-function storable(reason: string): string {
-  return Buffer.from(redact(reason).slice(0, MAX_REASON_LENGTH)).toString();
+function storable(reason: string, maxLength = MAX_REASON_LENGTH): string {
+  return Buffer.from(redact(reason).slice(0, maxLength)).toString();
 }
 
 function describeLetter({ stage, origin, reason }: Pick<Letter, 'stage' | 'origin' | 'reason'>): string {
@@ -92,6 +97,27 @@ export async function storeLetters(letters: readonly Letter[], files: LaneFiles)
 
 export async function loadLetters(name: string, files: LaneFiles): Promise<readonly Letter[]> {
   return name === '' ? [] : lettersFormat.decode(await files.get(name), name).letters;
+}
+
+/**
+ * Moves the refused letters to the state location, and puts short ones that name those files in their place. A short
+ * letter has no `raw`: part of a record could be fed back in as if it were all of it.
+ */
+export async function setAside(
+  letters: readonly Letter[],
+  refused: readonly RefusedRow[],
+  files: BatchFiles,
+): Promise<Letter[]> {
+  const indexes = new Set(refused.map(({ index }) => index));
+  const shortened: Letter[] = [];
+  for (const [index, letter] of letters.entries()) {
+    if (indexes.has(index)) {
+      const location = await files.keepLetter(Buffer.from(`${wholeLetterFormat.encode(letter)}\n`));
+      const reason = `${storable(letter.reason, SHORT_REASON_LENGTH)} (the whole letter is in ${location})`;
+      shortened.push({ ...letter, reason, raw: null });
+    } else shortened.push(letter);
+  }
+  return shortened;
 }
 
 /** Joins the letters behind several writes. A record that is in more than one list counts once. */
