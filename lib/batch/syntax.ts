@@ -26,7 +26,8 @@ export async function findCrossRowFeature(
   if (!isRecord(tree) || !Array.isArray(tree.statements) || tree.statements.length !== 1) {
     const reason =
       isRecord(tree) && typeof tree.error_message === 'string' ? tree.error_message : 'it is not one statement';
-    throw new MillraceError('INVALID_PLAN', `The SQL must be one SELECT: ${reason}.`);
+    const hint = /near "\w+"/.test(reason) ? ' If that is a column, put its name in backticks.' : '';
+    throw new MillraceError('INVALID_PLAN', `The SQL must be one SELECT: ${reason}.${hint}`);
   }
   const nodes = [...nodesOf(tree)];
   const readsBatch = (node: Record<string, unknown>): boolean => String(node.table_name).toLowerCase() === table;

@@ -5,6 +5,7 @@ import { type DataType, type Field, typeToDdl } from '../core/types.ts';
 
 const EXACT_NUMBERS = ['tinyint', 'smallint', 'int', 'bigint', 'decimal'];
 const NUMBERS = [...EXACT_NUMBERS, 'float', 'double'];
+const INNER_NULL = 'it holds a null in a field or an element that is not nullable';
 
 /**
  * SQL that gives `value`, of type `from`, the type that `to` declares. It fails on a row whose value would change, or
@@ -20,15 +21,41 @@ export function convertSql(value: string, from: DataType, to: Field): string {
   }
   const cast = `CAST(${value} AS ${sqlType(to.type)})`;
   const column = `column "${to.name}": `;
-  const checks = [];
-  if (from.nullable && !to.type.nullable)
-    checks.push(`WHEN ${value} IS NULL THEN error(${literal(column + NOT_NULLABLE)})`);
-  if (sqlType(from) !== sqlType(to.type) && to.type.kind !== 'double' && to.type.kind !== 'float') {
-    const advice = literal(` does not fit ${typeToDdl(to.type)}. To round it, say so with round() or CAST.`);
-    const isChanged = `CAST(TRY_${cast} AS ${sqlType(from)}) IS DISTINCT FROM ${value}`;
-    checks.push(`WHEN ${isChanged} THEN error(${literal(column)} || CAST(${value} AS VARCHAR) || ${advice})`);
+  const mayChange = sqlType(from) !== sqlType(to.type) && to.type.kind !== 'double' && to.type.kind !== 'float';
+  const advice = literal(` does not fit ${typeToDdl(to.type)}. To round it, say so with round() or CAST.`);
+  const isChanged = `CAST(TRY_${cast} AS ${sqlType(from)}) IS DISTINCT FROM ${value}`;
+  const unchanged = mayChange
+    ? `CASE WHEN ${isChanged} THEN error(${literal(column)} || CAST(${value} AS VARCHAR) || ${advice}) ELSE ${cast} END`
+    : cast;
+  const holdsNull = innerNullSql(value, from, to.type, 0);
+  const converted = holdsNull
+    ? `CASE WHEN ${holdsNull} THEN error(${literal(column + INNER_NULL)}) ELSE ${unchanged} END`
+    : unchanged;
+  // Unlike a CASE, coalesce computes the value once.
+  const mustBePresent = from.nullable && !to.type.nullable;
+  return mustBePresent ? `coalesce(${converted}, error(${literal(column + NOT_NULLABLE)}))` : converted;
+}
+
+/** SQL that is true when a value holds a null that `to` does not allow. Undefined when no value of `from` can. */
+function innerNullSql(value: string, from: DataType, to: DataType, depth: number): string | undefined {
+  const part = (sql: string, source: DataType, target: DataType): string[] => [
+    ...(source.nullable && !target.nullable ? [`${sql} IS NULL`] : []),
+    ...[innerNullSql(sql, source, target, depth + 1) ?? []].flat(),
+  ];
+  const anyItem = (list: string, source: DataType, target: DataType): string[] => {
+    const tests = part(`_mr_part${depth}`, source, target).join(' OR ');
+    return tests ? [`len(list_filter(${list}, lambda _mr_part${depth}: ${tests})) > 0`] : [];
+  };
+  const tests: string[] = [];
+  if (from.kind === 'array' && to.kind === 'array') tests.push(...anyItem(value, from.element, to.element));
+  if (from.kind === 'map' && to.kind === 'map') tests.push(...anyItem(`map_values(${value})`, from.value, to.value));
+  if (from.kind === 'struct' && to.kind === 'struct') {
+    for (const { name, type } of from.fields) {
+      const target = to.fields.find((field) => field.name.toLowerCase() === name.toLowerCase());
+      if (target) tests.push(...part(`struct_extract(${value}, ${literal(name)})`, type, target.type));
+    }
   }
-  return checks.length === 0 ? cast : `CASE ${checks.join(' ')} ELSE ${cast} END`;
+  return tests.length === 0 ? undefined : `(${value} IS NOT NULL AND (${tests.join(' OR ')}))`;
 }
 
 function isConvertible(from: DataType, to: DataType): boolean {

@@ -7,6 +7,12 @@ import { located, MillraceError, messageOf } from '../core/errors.ts';
 import type { AnySchema } from '../core/schema.ts';
 import { withoutFailingRows } from './failing-rows.ts';
 
+/** For what Spark's SQL accepts and DuckDB's does not. */
+const HINTS: readonly (readonly [RegExp, string])[] = [
+  [/Referenced column/, " If you meant text, put it in 'single quotes'."],
+  [/Function with name/, " Functions are DuckDB's, and some of Spark's have other names there."],
+];
+
 export async function bindSteps(
   steps: readonly Step[],
   input: AnySchema,
@@ -18,8 +24,10 @@ export async function bindSteps(
       bound.push(await step.bind(outputSchema(bound, input), context));
     } catch (error) {
       if (!(error instanceof SqlError)) throw located(`step ${step.name}`, error, 'SOURCE_FAILED');
+      const problem = messageOf(error).replace(/\s+/g, ' ');
+      const hint = HINTS.find(([pattern]) => pattern.test(problem))?.[1] ?? '';
       const columns = `Its input has: ${outputSchema(bound, input)}.`;
-      throw new MillraceError('INVALID_PLAN', `step ${step.name}: ${messageOf(error).replace(/\s+/g, ' ')} ${columns}`);
+      throw new MillraceError('INVALID_PLAN', `step ${step.name}: ${problem} ${columns}${hint}`);
     }
   }
   return bound;

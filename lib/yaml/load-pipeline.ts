@@ -9,6 +9,7 @@ import { Query } from '../plan/query.ts';
 import { defaultRuntime } from '../runtime/default-runtime.ts';
 import type { StartOptions, StreamingQuery, Trigger } from '../runtime/streaming-query.ts';
 import { type ConnectorContext, readSink, readSource } from './connectors.ts';
+import { refuseOwnOutput } from './own-output.ts';
 import { textOf, withOptions } from './read-options.ts';
 import { FILE_VERSION, fileSettings, SECTIONS } from './settings.ts';
 import { readPipelineSteps, readSinkSteps } from './steps/read-steps.ts';
@@ -71,14 +72,24 @@ async function readPipeline(root: YamlNode, context: ConnectorContext): Promise<
       return parsed;
     },
   );
+  const reader = await readSource(source, context);
   const plan: QueryPlan = {
     ...settings,
-    source: await readSource(source, context),
+    source: reader,
     steps: await readPipelineSteps(steps, context),
     outputs: await readOutputs(sinks, root.place, context),
     deadLetters: deadLetters && (await readSink(deadLetters, 'deadLetters', context)),
     lateRows: lateRows && (await readSink(lateRows, 'lateRows', context)),
   };
+  if (reader.format === 'files') {
+    const locations = Object.values(pick(rest, 'checkpointLocation', 'stateLocation').picked);
+    const written = [...(sinks ? entriesOf(sinks.value, '"sinks"') : []), deadLetters, lateRows, ...locations];
+    await refuseOwnOutput(
+      source,
+      written.filter((entry) => entry !== undefined),
+      context,
+    );
+  }
   return new FileQuery(plan, trigger);
 }
 

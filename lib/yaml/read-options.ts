@@ -82,7 +82,7 @@ function typed(text: string): unknown {
 }
 
 /** Leaves URLs alone, and the PEM text that a certificate option takes in place of a path. */
-function pathFrom(folder: string, path: string): string {
+export function pathFrom(folder: string, path: string): string {
   return path === '' || isAbsolute(path) || /^[a-z][a-z\d+.-]+:\/|\n|^-----/i.test(path) ? path : join(folder, path);
 }
 

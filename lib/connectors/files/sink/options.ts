@@ -56,7 +56,9 @@ const csv = {
     .describe("Puts `'` before text that a spreadsheet would run as a formula. This changes the data."),
 };
 
-const AS_TEXT = 'Dates and timestamps are written as ISO 8601 in UTC. For another form, add a column with strftime().';
+const AS_TEXT =
+  'Dates and timestamps are written as ISO 8601 in UTC. For another form or zone, make the column text in a step, ' +
+  "such as withColumn with strftime(timezone('Europe/Paris', placedAt), '%d/%m/%Y %H:%M').";
 const NOT_TRIMMED = 'Values are written unchanged. To trim one, use trim() in a step.';
 const REFUSED = {
   dateFormat: AS_TEXT,

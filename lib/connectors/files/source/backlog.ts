@@ -22,7 +22,7 @@ function nameOf({ key }: ObjectInfo, { fileNameOnly }: SourceOptions): string {
 }
 
 /** Where files are removed once read, one that appears under a used name is a new file. */
-function reusesNames({ cleanSource, fileNameOnly }: SourceOptions): boolean {
+export function reusesNames({ cleanSource = 'off', fileNameOnly }: Partial<SourceOptions>): boolean {
   return cleanSource !== 'off' && !fileNameOnly;
 }
 

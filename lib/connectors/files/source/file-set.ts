@@ -15,6 +15,7 @@ import {
   UnreadableFile,
 } from '../../../formats/read/reader.ts';
 import { RowLoader } from '../../../formats/read/row-loader.ts';
+import { reusesNames } from './backlog.ts';
 import { InputFolder } from './folder.ts';
 import { FileChanged, fetchFile, inputFile, lookUp } from './input-file.ts';
 import type { SourceOptions, TableOptions } from './options.ts';
@@ -26,7 +27,9 @@ const TEXT = { kind: 'string', nullable: true } as const;
 /** A file, or the part of it that one batch takes. */
 export type Piece = Span & { readonly file: ObjectInfo };
 
-export type Tolerance = Partial<Pick<SourceOptions, 'ignoreMissingFiles' | 'acceptChangedFiles'>>;
+export type Tolerance = Partial<
+  Pick<SourceOptions, 'ignoreMissingFiles' | 'acceptChangedFiles' | 'cleanSource' | 'fileNameOnly'>
+>;
 
 /** A path's files, with their format and their columns. */
 export class FileSet {
@@ -34,16 +37,13 @@ export class FileSet {
   readonly schema: AnySchema;
   readonly #reader: FileReader;
   readonly #options: TableOptions & Tolerance;
+  readonly #unknownFolders = new Set<string>();
 
-  static async open(options: TableOptions & Tolerance, context: SourceContext): Promise<FileSet> {
+  /** `known` is the schema that an earlier call found. */
+  static async open(options: TableOptions & Tolerance, context: SourceContext, known?: AnySchema): Promise<FileSet> {
     const folder = await InputFolder.open(options, context);
     const reader = await FILE_FORMATS[options.format].load();
-    return new FileSet(
-      folder,
-      reader,
-      options.schema ?? (await storedSchema(folder, reader, options, context)),
-      options,
-    );
+    return new FileSet(folder, reader, known ?? (await findSchema(folder, reader, options, context)), options);
   }
 
   private constructor(folder: InputFolder, reader: FileReader, schema: AnySchema, options: TableOptions & Tolerance) {
@@ -57,7 +57,7 @@ export class FileSet {
   async cut(info: ObjectInfo, from: Cursor | undefined, budgetBytes: number, context: SourceContext): Promise<Cut> {
     const file = inputFile(this.folder.store, info);
     try {
-      const constants = partitionCells(info.key, file, this.schema, this.#options.timeZone);
+      const constants = this.#folderCells(info.key, file);
       return await this.#reader.cut(file, from, budgetBytes, this.#contextFor(file, constants, context));
     } catch (error) {
       if (error instanceof UnreadableFile) return { costBytes: 0 };
@@ -76,7 +76,9 @@ export class FileSet {
           fetches.push(Promise.allSettled([fetchFile(this.folder.store, file)]));
         }
         const [fetched] = (await fetches.shift()) ?? [];
-        if (fetched?.status !== 'fulfilled') await this.#readChanged(piece, fetched?.reason, into, context);
+        if (!this.folder.passesFilter(piece.file.key)) {
+          context.warn(`${this.folder.store.location}/${piece.file.key} was planned, and pathGlobFilter now skips it.`);
+        } else if (fetched?.status !== 'fulfilled') await this.#readChanged(piece, fetched?.reason, into, context);
         else if (await this.#readPiece(piece, fetched.value, into, context)) done.push(piece);
       }
       return done;
@@ -97,14 +99,15 @@ export class FileSet {
 
   async #readChanged({ file, to }: Piece, error: unknown, into: BatchBuilder, context: SourceContext): Promise<void> {
     this.tolerate(error, context);
-    // If more pieces were to follow, the next plan starts the file again.
-    const current = to ? undefined : await lookUp(this.folder.store, file.key);
+    // If more pieces were to follow, or each version counts as a new file, the next plan starts the file again.
+    const current = to || reusesNames(this.#options) ? undefined : await lookUp(this.folder.store, file.key);
     if (current) await this.#readPiece({ file: current }, await fetchFile(this.folder.store, current), into, context);
   }
 
   async #readPiece(piece: Piece, file: InputFile, into: BatchBuilder, context: SourceContext): Promise<boolean> {
     try {
-      const constants = partitionCells(piece.file.key, file, this.schema, this.#options.timeZone);
+      this.#warnOfUnknownFolders(piece.file.key, context);
+      const constants = this.#folderCells(piece.file.key, file);
       await this.#reader.read(file, piece, new RowLoader(into, constants), this.#contextFor(file, constants, context));
       return true;
     } catch (error) {
@@ -117,6 +120,24 @@ export class FileSet {
         origin: { place: file.location },
       });
       return false;
+    }
+  }
+
+  /** A column that only folders give is null for a file outside them. */
+  #folderCells(key: string, file: InputFile): Map<string, Cell> {
+    const { schema: declared = this.schema, timeZone } = this.#options;
+    const added = this.schema.names.slice(declared.fields.length).map((name): [string, Cell] => [name, null]);
+    return new Map([...added, ...partitionCells(key, file, this.schema, timeZone)]);
+  }
+
+  #warnOfUnknownFolders(key: string, context: SourceContext): void {
+    if (this.#options.format === 'deadLetters') return;
+    for (const { name } of partitionsOf(key)) {
+      if (this.schema.find(name) || this.#unknownFolders.has(name)) continue;
+      this.#unknownFolders.add(name);
+      context.warn(
+        `The folders "${name}=" in ${this.folder.store.location} give no column. Add it to the schema to read it.`,
+      );
     }
   }
 
@@ -136,11 +157,11 @@ export class FileSet {
   }
 }
 
-/** The columns of the oldest readable file, and then those of its folders. */
-async function storedSchema(
+/** The declared columns, or else those of the oldest readable file, and then those of a file's folders. */
+async function findSchema(
   folder: InputFolder,
   reader: FileReader,
-  { path }: TableOptions,
+  { path, schema, addsFolders }: TableOptions,
   { workspace }: SourceContext,
 ): Promise<AnySchema> {
   const withFolders = (fields: readonly Field[], key = ''): AnySchema => {
@@ -148,6 +169,7 @@ async function storedSchema(
     const names = new Set(partitionsOf(key).map(({ name }) => name));
     return new Schema([...fields, ...[...names].flatMap((name) => (own.find(name) ? [] : { name, type: TEXT }))]);
   };
+  if (schema) return addsFolders ? withFolders(schema.fields, await folder.firstKey()) : schema;
   if (!reader.fields) return new Schema([{ name: 'value', type: { ...TEXT, nullable: false } }]);
   let firstFault: unknown;
   for (const info of await folder.list()) {

@@ -25,6 +25,9 @@ import { SeenLog } from './seen-log.ts';
 const LONG_LISTING = 1000;
 const LISTING_LIFE_MS = 60_000;
 
+const CHANGED_SINCE_READ = 'changed after they were read and are not read again. Give new data a new name';
+const CHANGED_SINCE_PLAN = 'changed after their batch was planned. Only a change made before its commit was read';
+
 export class FileSource implements Source<unknown> {
   readonly format = 'files';
   readonly #options: SourceOptions;
@@ -61,7 +64,7 @@ export class FileSource implements Source<unknown> {
   async read(range: OffsetRange, into: BatchBuilder, context: LaneContext): Promise<void> {
     const { files } = await this.#open(context);
     const pieces = await loadPieces(range.detail, context.files);
-    const done = new Set(await files.read(pieces, into, context));
+    const done = new Set(await files.read(pieces, into, context).catch((error: unknown) => this.#advise(error)));
     if (this.#options.cleanSource === 'off') return;
     for (const piece of pieces) {
       const wasSound = !piece.from || this.#isSound.get(piece.file.key) !== false;
@@ -90,6 +93,14 @@ export class FileSource implements Source<unknown> {
     return offsetFormat.write({ seen: await this.#log.append([], entries, context.files) });
   }
 
+  /** The batch stays planned, so the obvious repair, to mend the file, would only bring the next error. */
+  #advise(error: unknown): never {
+    const isBadInput = error instanceof MillraceError && ['BAD_RECORD', 'BAD_FILE'].includes(error.code);
+    if (!isBadInput || this.#options.acceptChangedFiles) throw error;
+    const advice = 'If you mend the file itself, also set acceptChangedFiles: true on the source.';
+    throw new MillraceError(error.code, `${error.message} ${advice}`, { cause: error.cause });
+  }
+
   async #plan(
     offset: FileOffset,
     listing: readonly ObjectInfo[],
@@ -100,6 +111,7 @@ export class FileSource implements Source<unknown> {
     const { files } = await this.#open(context);
     const backlog = findBacklog(listing, await this.#log.open(offset.seen, context.files), offset, options);
     if (isFresh) this.#report(backlog, files, context);
+    if (listing.length === 0 && offset.seen.length === 0) this.#reportNoMatch(context);
     const untilMs = typeof context.until === 'number' ? context.until : Number.POSITIVE_INFINITY;
     const due = backlog.unread.filter((file) => file.modifiedAtMs <= untilMs);
     const resumed = resume(offset, listing, files, context);
@@ -141,11 +153,20 @@ export class FileSource implements Source<unknown> {
     return files;
   }
 
+  /** A pattern that is wrong looks just like a folder that is still empty. */
+  #reportNoMatch(context: SourceContext): void {
+    const { path, pathGlobFilter } = this.#options;
+    if (this.#lastWarnings.has(path) || (pathGlobFilter === undefined && !/[*?]/.test(path))) return;
+    const message = `No file matches ${[path, pathGlobFilter ?? []].flat().join(' and ')} yet. Patterns are case-sensitive.`;
+    this.#lastWarnings.set(path, message);
+    context.warn(message);
+  }
+
   /** Counts the files that will not be read. A process repeats a warning only when its figures change. */
   #report({ tooOld, overwritten }: Backlog, { folder }: FileSet, context: SourceContext): void {
     for (const [files, what] of [
       [tooOld, 'are older than maxFileAge and are not read'],
-      [overwritten, 'changed after they were read and are not read again. Give new data a new name'],
+      [overwritten, this.#options.acceptChangedFiles ? CHANGED_SINCE_PLAN : CHANGED_SINCE_READ],
     ] as const) {
       const message = `${files.length} file(s) in ${folder.store.location}, such as ${files.at(-1)?.key}, ${what}.`;
       if (files.length > 0 && this.#lastWarnings.get(what) !== message) context.warn(message);

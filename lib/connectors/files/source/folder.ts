@@ -68,6 +68,19 @@ export class InputFolder {
     return files.sort((a, b) => a.modifiedAtMs - b.modifiedAtMs || (a.key < b.key ? -1 : 1));
   }
 
+  /** One of the files, found without listing them all. */
+  async firstKey(): Promise<string | undefined> {
+    for await (const { key, sizeBytes } of this.store.list(this.#prefix)) {
+      if (sizeBytes > 0 && this.#includes(key)) return key;
+    }
+    return undefined;
+  }
+
+  /** Whether `pathGlobFilter` lets a file in. */
+  passesFilter(key: string): boolean {
+    return this.#filter(baseName(key));
+  }
+
   /** Whether files below these folders, which start at the store, could match the path. */
   mayHold(folders: readonly string[]): boolean {
     return folders.every((name, at) => this.#levels[at]?.(name) ?? true);
@@ -81,7 +94,7 @@ export class InputFolder {
       this.mayHold(names) &&
       !below.some(isHidden) &&
       (this.#isRecursive || below.slice(0, -1).every((name) => name.includes('='))) &&
-      this.#filter(baseName(key))
+      this.passesFilter(key)
     );
   }
 }

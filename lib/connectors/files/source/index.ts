@@ -79,9 +79,9 @@ function tableFrom(given: unknown): StaticTable<AnyRow>;
 function tableFrom(given: unknown): StaticTable<unknown> {
   const options = parseTableOptions(given);
   return {
-    schema: async (context) => options.schema ?? (await FileSet.open(options, context)).schema,
+    schema: async (context) => (await FileSet.open(options, context)).schema,
     async read(into, context) {
-      const files = await FileSet.open({ ...options, schema: into.schema }, context);
+      const files = await FileSet.open(options, context, into.schema);
       const listing = await files.folder.list();
       if (listing.length === 0) {
         throw new MillraceError('SOURCE_FAILED', `The table ${options.path} has no files. Add one, or correct path.`);

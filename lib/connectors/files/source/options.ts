@@ -1,5 +1,6 @@
 import * as z from 'zod';
 import { MillraceError } from '../../../core/errors.ts';
+import { isRecord } from '../../../core/json.ts';
 import {
   declareOptions,
   durationOption,
@@ -90,8 +91,13 @@ function declare<Shape extends OptionShape>(owner: string, shape: Shape, refused
 export const tableOptions = declare('file table', { format, ...locating, ...readOptions });
 export const sourceOptions = declare('file source', { format, ...locating, ...streaming, ...readOptions });
 
-export type TableOptions = OptionsOut<typeof tableOptions>;
-export type SourceOptions = OptionsOut<typeof sourceOptions>;
+interface Derived {
+  /** Whether partition folders add columns to the schema. They never do to a `schema()`, whose row type is fixed. */
+  readonly addsFolders: boolean;
+}
+
+export type TableOptions = OptionsOut<typeof tableOptions> & Derived;
+export type SourceOptions = OptionsOut<typeof sourceOptions> & Derived;
 
 /** The options of a source or a table whose format is fixed. */
 export function optionsOfFormat(name: FormatName, role: 'source' | 'table'): OptionSpec {
@@ -108,13 +114,16 @@ export function optionsOfFormat(name: FormatName, role: 'source' | 'table'): Opt
 }
 
 export function parseTableOptions(given: unknown): TableOptions {
-  const options = tableOptions.parse(given);
+  const parsed = tableOptions.parse(given);
+  const options = { ...parsed, addsFolders: isUntyped(given, parsed) };
   refuseFirst(options, formatProblems(options));
   return options;
 }
 
 export function parseSourceOptions(given: unknown): SourceOptions {
-  const options = sourceOptions.parse(given);
+  const parsed = sourceOptions.parse(given);
+  // With cleanSource, a process may start with no file to take the folders from, and the columns would come and go.
+  const options = { ...parsed, addsFolders: isUntyped(given, parsed) && parsed.cleanSource === 'off' };
   const { cleanSource, sourceArchiveDir, schema, format: name } = options;
   refuseFirst(options, [
     ...formatProblems(options),
@@ -133,6 +142,12 @@ export function parseSourceOptions(given: unknown): SourceOptions {
 
 export function decodedBudgetBytes({ maxDecodedBytesPerTrigger, maxBytesPerTrigger = 0 }: SourceOptions): number {
   return maxDecodedBytesPerTrigger ?? Math.max(DEFAULT_DECODED_BYTES, maxBytesPerTrigger);
+}
+
+function isUntyped(given: unknown, { format: name, schema }: OptionsOut<typeof tableOptions>): boolean {
+  if (!schema) return FILE_FORMATS[name].schema === 'file';
+  // DDL has been parsed into a new object. The folders of dead letters are about the letters, not their records.
+  return name !== 'deadLetters' && isRecord(given) && !Object.values(given).includes(schema);
 }
 
 function applies(option: string, name: FormatName): boolean {

@@ -107,6 +107,11 @@ export class ParquetCopy {
     return rows.map(({ name }) => String(name));
   }
 
+  /** Whether it has timestamps in the old form, whose nanoseconds DuckDB drops before any query can see them. */
+  async hasInt96(): Promise<boolean> {
+    return (await this.#workspace.query(`FROM parquet_schema(${this.#pathSql}) WHERE type = 'INT96'`)).length > 0;
+  }
+
   async #write(bytes: Uint8Array, at: number): Promise<void> {
     for (let written = 0; written < bytes.length; ) {
       written += (await this.#handle.write(bytes, written, bytes.length - written, at + written)).bytesWritten;

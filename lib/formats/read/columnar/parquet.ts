@@ -42,11 +42,31 @@ export const parquetReader: FileReader = {
   read: (file, span, rows, context) =>
     ParquetCopy.with(file, context.workspace, async (copy) => {
       const stored = await storedColumns(copy, file, context.fields, context.workspace);
+      await warnOfInt96(copy, file, stored, context);
       const cast = rowCaster(stored, context.fields, file, context.options);
       const source = { from: await fetchSpan(copy, span), place: `${file.location}, row`, stored };
       if (!(await loadDirectly(source, rows, context))) await loadByValue(source, cast, rows, context);
     }),
 };
+
+/** The sources that have been warned, by their options. */
+const warnedOfInt96 = new WeakSet<ReadOptions>();
+
+/** Spark writes INT96 by default, with no digit below a microsecond, so such a file cannot be refused. */
+async function warnOfInt96(
+  copy: ParquetCopy,
+  file: InputFile,
+  stored: readonly Field[],
+  { options, warn }: ReadContext,
+): Promise<void> {
+  if (options.truncateNanos || warnedOfInt96.has(options)) return;
+  if (!stored.some(({ type }) => typeToDdl(type).includes('TIMESTAMP')) || !(await copy.hasInt96())) return;
+  warnedOfInt96.add(options);
+  warn(
+    `${file.location} has INT96 timestamps, which are read to the microsecond. Spark writes no finer digits, but ` +
+      'Hive and Impala can. Set truncateNanos to accept that.',
+  );
+}
 
 /** Returns what follows `FROM`. DuckDB skips the row groups outside the span, whose bytes are not there. */
 async function fetchSpan(copy: ParquetCopy, { from, to }: Span): Promise<string> {
