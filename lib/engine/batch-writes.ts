@@ -8,17 +8,9 @@ import { located, MillraceError } from '../core/errors.ts';
 import { bindSteps, runSteps } from '../operators/run-steps.ts';
 import { keysAfter } from '../operators/stateful/lineage.ts';
 import { type Attempt, stepContext } from './attempt.ts';
-import {
-  checkCeiling,
-  type Letter,
-  LetterBox,
-  lettersFrame,
-  loadLetters,
-  mergeLetters,
-  setAside,
-  storeLetters,
-} from './dead-letters.ts';
+import { checkCeiling, type Letter, LetterBox, loadLetters, mergeLetters, storeLetters } from './dead-letters.ts';
 import type { Lease } from './lease.ts';
+import { deliverLetters, type LetterSink } from './letter-writes.ts';
 import type { Outcome } from './outcome.ts';
 import type { BatchRecord } from './progress.ts';
 import type { LiveBatch } from './query-plan.ts';
@@ -144,7 +136,7 @@ export class BatchWrites {
       sealed = await storeLetters(letters, context.files);
       return sealed;
     };
-    const receipt = await this.#addBatch(target, rows.frame, { seal, keepsRefused });
+    const receipt = await this.#addBatch(target, rows.frame, { lane: context.lane, seal, keepsRefused });
     this.#receipts.set(target.sink.name, receipt ?? sealed ?? (await seal()));
   }
 
@@ -158,16 +150,15 @@ export class BatchWrites {
   async #addBatch(
     target: Target,
     frame: StoredFrame,
-    sealing: Pick<WriteContext, 'seal' | 'keepsRefused'>,
+    write: Pick<WriteContext, 'lane' | 'seal' | 'keepsRefused'>,
   ): Promise<string | undefined> {
     const { record, plan, context } = this.#attempt;
     const { sink } = target;
     const base = sinkContext(target, context.queryName, context, context.deadline);
     const writeContext: WriteContext = {
       ...base,
-      ...sealing,
+      ...write,
       queryId: record.queryId,
-      lane: context.lane,
       batchTimeMs: plan.batchTimeMs,
       leaseEndsAtMs: () => this.#lease.endsAtMs(),
     };
@@ -195,37 +186,8 @@ export class BatchWrites {
     }
     // A batch with no letters leaves no mark in their sink, so that sink alone could not stop a writer that wakes late.
     await this.#lease.confirm();
-    const refused = await this.#offerLetters(target, letters);
-    if (refused.length === 0) return letters.length;
-    // A record that was too large for one sink tends to be too large for this one.
-    const [again] = await this.#offerLetters(target, await setAside(letters, refused, context.files));
-    if (again === undefined) return letters.length;
-    throw new MillraceError(
-      'SINK_MISMATCH',
-      `sink ${target.sink.name}: it refused the dead letter for ${letters[again.index]?.origin}, also without its ` +
-        `record: ${again.reason}. Make it accept such a row, or send dead letters to files, which take any.`,
-    );
-  }
-
-  /** Writes all the letters, or else none, and returns those that the sink refused. */
-  async #offerLetters(target: Target, letters: readonly Letter[]): Promise<readonly RefusedRow[]> {
-    const { record, plan, context } = this.#attempt;
-    const batch = {
-      query: context.queryName,
-      lane: context.lane,
-      batchId: BigInt(record.batchId),
-      batchTime: new Date(plan.batchTimeMs),
-    };
-    const frame = await lettersFrame(letters, batch, context.workspace);
-    let refused: readonly RefusedRow[] = [];
-    const seal = async (rows: readonly RefusedRow[] = []): Promise<string> => {
-      refused = rows;
-      if (rows.length === 0) return '';
-      throw new MillraceError('SINK_MISMATCH', 'it refused a dead letter.');
-    };
-    await this.#addBatch(target, frame, { seal, keepsRefused: true }).catch((error: unknown) => {
-      if (refused.length === 0) throw error;
-    });
-    return refused;
+    const add: LetterSink['add'] = (frame, write) => this.#addBatch(target, frame, { ...write, keepsRefused: true });
+    await deliverLetters(letters, { name: target.sink.name, add }, this.#attempt);
+    return letters.length;
   }
 }

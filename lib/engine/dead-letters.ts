@@ -122,17 +122,24 @@ export async function setAside(
 
 /** Joins the letters behind several writes. A record that is in more than one list counts once. */
 export function mergeLetters(lists: readonly (readonly Letter[])[]): Letter[] {
-  const merged = new Map<string, Letter>();
-  for (const letters of lists) {
-    const occurrences = new Map<string, number>();
-    for (const letter of letters) {
-      const identity = JSON.stringify([letter.stage, letter.origin, letter.raw]);
-      const occurrence = (occurrences.get(identity) ?? 0) + 1;
-      occurrences.set(identity, occurrence);
-      merged.set(`${occurrence}${identity}`, letter);
-    }
-  }
-  return [...merged.values()];
+  return [...new Map(lists.flatMap(identified)).values()];
+}
+
+export function withoutLetters(letters: readonly Letter[], others: readonly Letter[]): Letter[] {
+  if (letters === others) return [];
+  const known = new Map(identified(others));
+  return identified(letters).flatMap(([identity, letter]) => (known.has(identity) ? [] : [letter]));
+}
+
+/** Identical bad records in one list are told apart by their turn. */
+function identified(letters: readonly Letter[]): [string, Letter][] {
+  const occurrences = new Map<string, number>();
+  return letters.map((letter) => {
+    const identity = JSON.stringify([letter.stage, letter.origin, letter.raw]);
+    const occurrence = (occurrences.get(identity) ?? 0) + 1;
+    occurrences.set(identity, occurrence);
+    return [`${occurrence}${identity}`, letter];
+  });
 }
 
 export async function lettersFrame(

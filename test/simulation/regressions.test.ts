@@ -1,9 +1,14 @@
 // Faults that need a rare schedule, each as a script that hits it every time.
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { kafkaSource } from '../../lib/connectors/kafka/index.ts';
 import { memorySink } from '../../lib/connectors/memory/index.ts';
 import { readStream, schema } from '../../lib/index.ts';
 import { SETTINGS, sourceOf, world } from '../support/harness.ts';
+
+const refusing = (name, index) => ({
+  ...memorySink({ name }),
+  addBatch: async (_, _batch, { seal }) => ({ receipt: await seal([{ index, reason: 'too long' }]) }),
+});
 
 /** Starts an attempt that stops in its read until `wake`, and lets its lease run out. It has no deadline to notice. */
 async function pausedAttempt(here, source, queryOf) {
@@ -85,4 +90,47 @@ test('a pushed event is acknowledged while timers keep coming due', async () => 
   const pushing = engine.push([{ ...record, value: Buffer.from('{"n":1}') }], { deadline: here.deadline(120_000) });
   const { batches } = await pushing.finally(() => engine.close());
   expect(batches.map((batch) => batch.inputRows)).toEqual([1, 0]);
+});
+
+test('rows that an added sink refuses become dead letters, even when the pending batch has written some', async () => {
+  const here = world();
+  const source = sourceOf('n INT', [{ n: 'bad' }, { n: 1 }, { n: 2 }]);
+  const [sink, dead] = [memorySink(), memorySink({ name: 'dead' })];
+  const queryOf = (...added) =>
+    readStream(source)
+      .writeStream({ ...SETTINGS, deadLetters: dead })
+      .to(sink, ...added);
+  const putIf = here.checkpoints.putIf.bind(here.checkpoints);
+  const failingCommits = vi
+    .spyOn(here.checkpoints, 'putIf')
+    .mockImplementation((query, item, expected) =>
+      JSON.parse(item.value).batchId === 1 ? Promise.reject(new Error('no commit')) : putIf(query, item, expected),
+    );
+
+  await expect(here.tick(queryOf())).rejects.toThrow('no commit');
+  await expect(here.tick(queryOf(refusing('b', 0)))).rejects.toThrow('no commit');
+  failingCommits.mockRestore();
+  await here.tick(queryOf(refusing('b', 0), refusing('c', 1)));
+  expect(dead.rows().map(({ lane, stage, raw }) => `${lane}, ${stage}: ${raw}`)).toEqual([
+    'main, decode: {"n":"bad"}',
+    'main, sink b: {"n":1}',
+    'main, sink c: {"n":2}',
+  ]);
+  expect(await here.files()).toEqual([]);
+});
+
+test('a dead-letter sink that answers with the same receipt for every lane fails the batch', async () => {
+  const [here, source] = [world(), sourceOf('n INT', [{ n: 'bad' }, { n: 1 }])];
+  let receipt: string | undefined;
+  const deadLetters = {
+    ...memorySink({ name: 'dead' }),
+    async addBatch(_, _batch, { seal }) {
+      if (receipt) return { receipt };
+      receipt = await seal();
+      throw new Error('no reply');
+    },
+  };
+  const writer = readStream(source).writeStream({ ...SETTINGS, deadLetters });
+  await expect(here.tick(writer.to(memorySink()))).rejects.toThrow('no reply');
+  await expect(here.tick(writer.to(memorySink(), refusing('b', 0)))).rejects.toThrow(/skips dead letters/);
 });
