@@ -49,10 +49,14 @@ export class Proxies {
       else if (doom?.cut.kind !== 'request late') server.write(piece);
       else if (held.push(piece) === 1) {
         setTimeout(() => client.destroy(), GATHER_MS);
-        setTimeout(() => server.write(Buffer.concat(held)), GATHER_MS + this.#lateMs());
+        setTimeout(() => server.write(Buffer.concat(held.splice(0))), GATHER_MS + this.#lateMs());
       }
     });
-    server.on('data', (piece: Buffer) => (doom ? sever() : client.write(piece)));
+    server.on('data', (piece: Buffer) => {
+      if (!doom) client.write(piece);
+      // While a request is held, this answers an earlier one.
+      else if (held.length === 0) sever();
+    });
     // What a dead client has sent still arrives, as it would with no relay.
     client.on('error', () => undefined).on('close', () => doom || server.end());
     server
