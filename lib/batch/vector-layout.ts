@@ -3,6 +3,9 @@ import type { DataType } from '../core/types.ts';
 /** The most rows that one DuckDB chunk holds. */
 export const CHUNK_ROWS = 2048;
 
+/** A string of up to this length is held in its vector's own 16 bytes, after its length. */
+export const MAX_INLINE_BYTES = 12;
+
 /** How many bytes one value takes in a vector of this type. A struct has no data of its own. */
 export function widthOf(type: DataType): number {
   switch (type.kind) {

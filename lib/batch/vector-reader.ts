@@ -2,30 +2,29 @@ import duckdb, { type Vector } from '@duckdb/node-bindings';
 import { decimalToText } from '../core/decimal.ts';
 import { dateFromDays, timestampFromMicros } from '../core/time.ts';
 import type { DataType, Value } from '../core/types.ts';
+import { bytesReader, type IsLive, stringReader } from './string-reader.ts';
 import { validityBytes, widthOf } from './vector-layout.ts';
-
-const MAX_INLINE_BYTES = 12;
 
 type Reader = (index: number) => Value;
 
 /** Copies a vector's values out of DuckDB's memory, in the form that a callback sees. */
 export function readVector(vector: Vector, type: DataType, rowCount: number): Value[] {
-  const read = reader(vector, type, rowCount);
+  const read = reader(vector, type, rowCount, true);
   const values = new Array<Value>(rowCount);
   for (let index = 0; index < rowCount; index++) values[index] = read(index);
   return values;
 }
 
 /** Reads on demand: the slots under a null parent hold stale pointers, and must never be followed. */
-function reader(vector: Vector, type: DataType, rowCount: number): Reader {
+function reader(vector: Vector, type: DataType, rowCount: number, isTopLevel = false): Reader {
   if (rowCount === 0) return () => null;
-  const read = valueReader(vector, type, rowCount);
   const validity: Uint8Array | null = duckdb.vector_get_validity(vector, validityBytes(rowCount));
-  if (!validity) return read;
-  return (index) => (((validity[index >> 3] ?? 0) >> (index & 7)) & 1 ? read(index) : null);
+  const isValid = (index: number): boolean => !validity || (((validity[index >> 3] ?? 0) >> (index & 7)) & 1) === 1;
+  const read = valueReader(vector, type, rowCount, isTopLevel ? isValid : () => false);
+  return validity ? (index) => (isValid(index) ? read(index) : null) : read;
 }
 
-function valueReader(vector: Vector, type: DataType, rowCount: number): Reader {
+function valueReader(vector: Vector, type: DataType, rowCount: number, isLive: IsLive): Reader {
   if (type.kind === 'struct') {
     const fields = type.fields.map(({ name, type: inner }, at) => ({
       name,
@@ -35,12 +34,7 @@ function valueReader(vector: Vector, type: DataType, rowCount: number): Reader {
   }
   const width = widthOf(type);
   const data = duckdb.vector_get_data(vector, rowCount * width);
-  const bytes = Buffer.from(data.buffer, data.byteOffset, data.byteLength);
   const view = new DataView(data.buffer, data.byteOffset, data.byteLength);
-  const outOfLine = (at: number, length: number): Buffer => {
-    const target = duckdb.get_data_from_pointer(asArrayBuffer(data), data.byteOffset + at + 8, length);
-    return Buffer.from(target.buffer, target.byteOffset, length);
-  };
   const slice = <T>(index: number, read: (child: number) => T): T[] => {
     const offset = view.getUint32(index * 16, true);
     return Array.from({ length: view.getUint32(index * 16 + 8, true) }, (_, at) => read(offset + at));
@@ -67,21 +61,9 @@ function valueReader(vector: Vector, type: DataType, rowCount: number): Reader {
     case 'decimal':
       return (index) => decimalToText(unscaled(view, index * width, width), type.scale);
     case 'string':
-      return (index) => {
-        const at = index * 16;
-        const length = view.getUint32(at, true);
-        return length <= MAX_INLINE_BYTES
-          ? bytes.toString('utf8', at + 4, at + 4 + length)
-          : outOfLine(at, length).toString();
-      };
+      return stringReader(data, isLive);
     case 'binary':
-      return (index) => {
-        const at = index * 16;
-        const length = view.getUint32(at, true);
-        return Buffer.from(
-          length <= MAX_INLINE_BYTES ? bytes.subarray(at + 4, at + 4 + length) : outOfLine(at, length),
-        );
-      };
+      return bytesReader(data, isLive);
     case 'array': {
       const element = reader(duckdb.list_vector_get_child(vector), type.element, duckdb.list_vector_get_size(vector));
       return (index) => slice(index, element);
@@ -100,9 +82,4 @@ function unscaled(view: DataView, at: number, width: number): number | bigint {
   if (width === 4) return view.getInt32(at, true);
   if (width === 8) return view.getBigInt64(at, true);
   return (view.getBigInt64(at + 8, true) << 64n) | view.getBigUint64(at, true);
-}
-
-function asArrayBuffer({ buffer }: Uint8Array): ArrayBuffer {
-  if (buffer instanceof SharedArrayBuffer) throw new TypeError('DuckDB returned shared memory');
-  return buffer;
 }

@@ -1,17 +1,14 @@
 import duckdb, { type Vector } from '@duckdb/node-bindings';
 import type { Cell } from '../core/cells.ts';
 import type { DataType } from '../core/types.ts';
-import { childType, validityBytes, widthOf } from './vector-layout.ts';
+import { childType, MAX_INLINE_BYTES, validityBytes, widthOf } from './vector-layout.ts';
 
 /** Fills a fresh vector with cells that have been checked against its type. */
 export function writeVector(vector: Vector, type: DataType, cells: readonly Cell[]): void {
   if (cells.length === 0) return;
   writeValidity(vector, cells);
   if (type.kind === 'string' || type.kind === 'binary') {
-    cells.forEach((cell, index) => {
-      if (typeof cell === 'string') duckdb.vector_assign_string_element(vector, index, cell);
-      else if (cell instanceof Uint8Array) duckdb.vector_assign_string_element_len(vector, index, cell);
-    });
+    writeStrings(vector, cells);
   } else if (type.kind === 'struct') {
     type.fields.forEach((field, at) => {
       const column = cells.map((cell) => itemsOf(cell)[at] ?? null);
@@ -28,6 +25,32 @@ export function writeVector(vector: Vector, type: DataType, cells: readonly Cell
     });
     duckdb.copy_data_to_vector(vector, 0, view.buffer, 0, view.byteLength);
   }
+}
+
+/** A call into DuckDB for each string is slow, and short ones live in the vector itself: those go in one copy. */
+function writeStrings(vector: Vector, cells: readonly Cell[]): void {
+  const slots = new Uint8Array(cells.length * 16);
+  const others: number[] = [];
+  cells.forEach((cell, index) => {
+    if (cell !== null && !(typeof cell === 'string' && tryInline(slots, index * 16, cell))) others.push(index);
+  });
+  duckdb.copy_data_to_vector(vector, 0, slots.buffer, 0, slots.byteLength);
+  for (const index of others) {
+    const cell = cells[index];
+    if (typeof cell === 'string') duckdb.vector_assign_string_element(vector, index, cell);
+    else if (cell instanceof Uint8Array) duckdb.vector_assign_string_element_len(vector, index, cell);
+  }
+}
+
+function tryInline(slots: Uint8Array, at: number, text: string): boolean {
+  if (text.length > MAX_INLINE_BYTES) return false;
+  for (let index = 0; index < text.length; index++) {
+    const code = text.charCodeAt(index);
+    if (code > 0x7f) return false;
+    slots[at + 4 + index] = code;
+  }
+  slots[at] = text.length;
+  return true;
 }
 
 function fixedWriter(

@@ -145,7 +145,7 @@ export class SqlError extends MillraceError {
     } else {
       super('SQL_FAILED', message, { retryable: message.startsWith('IO Error') });
     }
-    this.isAboutData = /^(Conversion|Invalid Input|Out of Range) Error/.test(message);
+    this.isAboutData = /^(Conversion|Invalid Input|Out of Range) Error|^Not implemented Error: Unknown TimeZone/.test(message);
   }
 }
 
@@ -164,7 +164,9 @@ function* chunksOf(result: Result): Iterable<Value[][]> {
 }
 
 export function toRows(names: readonly string[], columns: readonly (readonly Value[])[]): Record<string, Value>[] {
-  const rows = Array.from({ length: columns[0]?.length ?? 0 }, (): Record<string, Value> => ({}));
+  // A copy has its final shape at once. An object that gains key after key is several times slower to build.
+  const blank: Record<string, Value> = Object.fromEntries(names.map((name) => [name, null]));
+  const rows = (columns[0] ?? []).map(() => ({ ...blank }));
   names.forEach((name, at) => {
     const values = columns[at] ?? [];
     rows.forEach((row, index) => {
