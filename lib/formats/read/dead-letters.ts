@@ -30,7 +30,7 @@ export const deadLetterReader: FileReader = textReader((_head, _file, context) =
 
   return {
     framing: wholeLines,
-    load(chunk, rows) {
+    prepare(chunk, rows) {
       // A record that is still bad becomes a letter like the first, not a letter that holds a letter.
       function* records(): Iterable<Pick<Line, 'origin'> & { bytes: Uint8Array }> {
         for (const line of linesOf(chunk, 'skip')) {
@@ -42,7 +42,7 @@ export const deadLetterReader: FileReader = textReader((_head, _file, context) =
           }
         }
       }
-      return rows.add(records(), ({ bytes }) => decodeRaw(bytes));
+      return () => rows.add(records(), ({ bytes }) => decodeRaw(bytes));
     },
   };
 });

@@ -5,7 +5,8 @@
  *
  * The expressions run on the bytes as Latin-1. Their alternatives never overlap, so a mismatch is found in linear time.
  */
-import { rm, writeFile } from 'node:fs/promises';
+import { writeFileSync } from 'node:fs';
+import { rm } from 'node:fs/promises';
 import { identifier, literal } from '../../batch/sql.ts';
 import type { Origin } from '../../contracts/bad-record.ts';
 import type { Workspace } from '../../contracts/workspace.ts';
@@ -101,7 +102,8 @@ export async function withTempFile<T>(
   use: (pathSql: string) => Promise<T>,
 ): Promise<T> {
   const path = workspace.tempPath();
-  await writeFile(path, bytes);
+  // In one step, so that the statement starts before this thread turns to the next chunk.
+  writeFileSync(path, bytes);
   try {
     return await use(literal(path));
   } finally {

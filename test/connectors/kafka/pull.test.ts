@@ -323,3 +323,19 @@ test('the empty metadata of a broker that is starting up is not taken for a dele
   expect(source.ids()).toEqual([0, 1, 2]);
   expect(source.warnings).toEqual([]);
 });
+
+test('large partitions keep their order and origins, whether they are clean, hold a bad record or span lines', async () => {
+  const topic = await createTopic(kafka, { partitions: 4 });
+  const padded = (from, to) => numbers(from, to).map((id) => JSON.stringify({ id, padding: 'x'.repeat(100) }));
+  await topic.produce(padded(0, 10), { partition: 0 });
+  await topic.produce(padded(10, 2000), { partition: 1 });
+  await topic.produce([...padded(2000, 4000), '{"id":1.5}'], { partition: 2 });
+  await topic.produce([...padded(4000, 6000), '{"id":1}\n{"id":2}'], { partition: 3 });
+  const options = { brokers: kafka.brokers, subscribe: topic.name, schema: 'id INT', startingOffsets: 'earliest' };
+  const query = reader(options, { deadLetters: true });
+  await query.run();
+  expect(query.ids()).toEqual(numbers(0, 6000));
+  expect(query.letters().map(({ origin }) => origin)).toEqual(
+    [2, 3].map((partition) => `topic ${topic.name}, partition ${partition}, offset 2000`),
+  );
+});

@@ -1,18 +1,27 @@
 import { expect, test } from 'vitest';
-import { batchesOf, committedFilter, recordsOf, takeRun } from '../../../lib/connectors/kafka/client/batch-reader.ts';
-import { encodeBatch } from '../../../lib/connectors/kafka/client/batch-writer.ts';
+import {
+  batchesOf,
+  committedFilter,
+  recordsOf,
+  takeRun,
+  valuesAsLines,
+} from '../../../lib/connectors/kafka/client/batch-reader.ts';
+import { encodeBatch, writeContent } from '../../../lib/connectors/kafka/client/batch-writer.ts';
 import { crc32c } from '../../../lib/connectors/kafka/client/crc32c.ts';
 import { fetchRanges } from '../../../lib/connectors/kafka/client/range-fetcher.ts';
+import { WireWriter } from '../../../lib/connectors/kafka/client/wire.ts';
 
 const PLACE = { topic: 't', partition: 0 };
 
 function batchAt(offset, values, { producerId = 1, compression = 'none' } = {}) {
-  const records = values.map((value) => ({ key: null, value, headers: [] }));
-  const bytes = encodeBatch(
-    records,
-    { producer: { producerId, epoch: 0 }, baseSequence: 0, timestampMs: 5, compression },
-    0,
-  );
+  const [writer, starts, lengths] = [new WireWriter(), [], []];
+  for (const value of values) {
+    starts.push(writer.length);
+    writeContent(writer, { key: null, value, headers: [] });
+    lengths.push(writer.length - starts.at(-1));
+  }
+  const settings = { producer: { producerId, epoch: 0 }, baseSequence: 0, timestampMs: 5, compression };
+  const bytes = encodeBatch({ bytes: writer.finish(), starts, lengths }, settings, 0);
   bytes.writeBigInt64BE(BigInt(offset));
   return bytes;
 }
@@ -58,4 +67,16 @@ test('a batch that expands past the limit is set aside, and the records after it
   const [{ unreadable, runs, to }] = await fetchRanges(cluster, [{ ...PLACE, from: 0, to: 3, maxBytes: 2 ** 20 }]);
   expect(unreadable).toMatchObject([{ offset: 0, reason: expect.stringContaining('expands to more than the limit') }]);
   expect([runs.flatMap((run) => recordsOf(run, PLACE)).map(({ value }) => String(value)), to]).toEqual([['ok'], 3]);
+});
+
+test("runs' values are joined as lines, unless one is null or an offset is missing", () => {
+  const runAt = (offset, values) => takeRun([...batchesOf(batchAt(offset, values))][0], 0, 100, 1e6).run;
+  const joined = valuesAsLines([runAt(7, ['one', '', 'thrée']), runAt(10, ['four'])]);
+  expect({ ...joined, bytes: String(joined.bytes) }).toEqual({
+    bytes: 'one\n\nthrée\nfour\n',
+    firstOffset: 7,
+    count: 4,
+  });
+  expect(valuesAsLines([runAt(7, ['one', null])])).toBeUndefined();
+  expect(valuesAsLines([runAt(7, ['one']), runAt(9, ['two'])])).toBeUndefined();
 });

@@ -106,6 +106,11 @@ export class WireWriter {
     this.#bytes = Buffer.allocUnsafe(expectedBytes);
   }
 
+  /** How many bytes have been written. */
+  get length(): number {
+    return this.#length;
+  }
+
   int8(value: number): this {
     this.#length = this.#room(1).writeInt8(value, this.#length);
     return this;
@@ -140,6 +145,12 @@ export class WireWriter {
     return this;
   }
 
+  /** As `raw`, for part of a buffer. */
+  copy(source: Buffer, start: number, length: number): this {
+    this.#length += source.copy(this.#room(length), this.#length, start, start + length);
+    return this;
+  }
+
   string(value: string): this {
     const length = Buffer.byteLength(value);
     return (this.#isFlexible ? this.count(length) : this.int16(length)).raw(value, length);
@@ -165,6 +176,10 @@ export class WireWriter {
 
   noTags(): this {
     return this.#isFlexible ? this.int8(0) : this;
+  }
+
+  truncate(length: number): void {
+    this.#length = length;
   }
 
   finish(): Buffer {

@@ -1,22 +1,14 @@
 import type { RefusedRow } from '../../../contracts/sink.ts';
-import { LIMITS } from '../../../core/limits.ts';
 import { TOO_LONG } from '../../../formats/read/record-text.ts';
-import { type RecordContent, recordBytes } from '../client/batch-writer.ts';
-import type { TopicPartition } from '../client/request.ts';
+import type { RecordContent } from '../client/batch-writer.ts';
 import { partitionForKey } from './partitioner.ts';
+import { Queue } from './queue.ts';
 
 export interface Message extends RecordContent {
   /** Its row's place in the batch. */
   readonly index: number;
   readonly topic: string;
   readonly partition: number | null;
-}
-
-/** Messages for one partition, in order. */
-export interface Queue extends TopicPartition {
-  readonly messages: Message[];
-  /** `recordBytes` of each message. */
-  readonly sizes: number[];
 }
 
 /** Sorts messages by partition until they are sent. */
@@ -34,8 +26,6 @@ export class Accumulator {
   /** Returns why the message is refused, if it is. */
   add(message: Message, partitionCount: number): RefusedRow | undefined {
     const { index, topic, key } = message;
-    const size = recordBytes(message);
-    if (size > LIMITS.recordBytes) return { index, reason: TOO_LONG };
     const partition =
       message.partition ?? (key === null ? this.#sticky % partitionCount : partitionForKey(key, partitionCount));
     if (partition < 0 || partition >= partitionCount) {
@@ -46,16 +36,15 @@ export class Accumulator {
       queues = [];
       this.#queues.set(topic, queues);
     }
-    const queue = queues[partition] ?? { topic, partition, messages: [], sizes: [] };
-    queues[partition] = queue;
-    queue.messages.push(message);
-    queue.sizes.push(size);
+    queues[partition] ??= new Queue(topic, partition);
+    const size = queues[partition].add(index, message);
+    if (size === undefined) return { index, reason: TOO_LONG };
     this.bytes += size;
     return undefined;
   }
 
   drain(): Queue[] {
-    const queues = [...this.#queues.values()].flat();
+    const queues = [...this.#queues.values()].flat().filter((queue) => queue.length > 0);
     this.#queues = new Map();
     this.bytes = 0;
     this.#sticky++;

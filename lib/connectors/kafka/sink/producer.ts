@@ -9,8 +9,9 @@ import { BrokerError, type BrokerErrorName, ConnectionLost } from '../client/err
 import type { Address } from '../client/read-requests.ts';
 import { partitionKey, type Request, type TopicPartition } from '../client/request.ts';
 import * as requests from '../client/write-requests.ts';
-import { Accumulator, type Message, type Queue } from './accumulator.ts';
+import { Accumulator, type Message } from './accumulator.ts';
 import { type Marker, ProducerLost, type TransactionalProducer, type TransactionBroker } from './exactly-once.ts';
+import type { Queue } from './queue.ts';
 import { QueueSender, type Sending } from './queue-sender.ts';
 import { partitionCounts } from './topics.ts';
 

@@ -1,12 +1,11 @@
 import type { RefusedRow } from '../../../contracts/sink.ts';
 import type { Deadline } from '../../../core/deadline.ts';
-import { encodeBatch } from '../client/batch-writer.ts';
 import type { Cluster } from '../client/cluster.ts';
 import type { Compression } from '../client/codecs.ts';
 import { BrokerError, errorName } from '../client/errors.ts';
 import { describePartition, partitionKey, type TopicPartition } from '../client/request.ts';
 import { type ProduceResult, type ProducerIdentity, produce } from '../client/write-requests.ts';
-import type { Queue } from './accumulator.ts';
+import type { Queue } from './queue.ts';
 
 export interface Sending {
   readonly timestampMs: number;
@@ -47,7 +46,7 @@ export class QueueSender {
 
   /** Empties the queues. Their partitions must be part of the transaction. */
   async send(queues: readonly Queue[], sending: Sending): Promise<void> {
-    for (let open = queues; open.length > 0; open = open.filter((queue) => queue.messages.length > 0)) {
+    for (let open = queues; open.length > 0; open = open.filter((queue) => queue.length > 0)) {
       const waiting = new Map(open.map((queue) => [partitionKey(queue), this.#encodeHead(queue, sending)]));
       await this.#cluster.retryingAnswered(sending.deadline, () => this.#produce(waiting, sending));
     }
@@ -73,18 +72,11 @@ export class QueueSender {
   }
 
   #encodeHead(queue: Queue, { timestampMs }: Sending): Attempt {
-    const { topic, partition, messages, sizes } = queue;
-    const limit = this.#batchBytes.get(topic) ?? DEFAULT_BATCH_BYTES;
-    let [count, plainBytes] = [0, 0];
-    for (const size of sizes) {
-      if (count > 0 && plainBytes + size > limit) break;
-      count++;
-      plainBytes += size;
-    }
+    const { topic, partition } = queue;
+    const maxBytes = this.#batchBytes.get(topic) ?? DEFAULT_BATCH_BYTES;
     const baseSequence = this.#sequences.get(partitionKey(queue)) ?? 0;
     const settings = { producer: this.#producer, baseSequence, timestampMs, compression: this.#compression };
-    const bytes = encodeBatch(messages.slice(0, count), settings, plainBytes);
-    return { topic, partition, queue, count, plainBytes, bytes };
+    return { topic, partition, queue, ...queue.encodeHead(maxBytes, settings) };
   }
 
   /** Acts on the broker's verdict. False when that is an error which is not about the messages. */
@@ -97,8 +89,7 @@ export class QueueSender {
     if (errorCode === 0) {
       const key = partitionKey(queue);
       this.#sequences.set(key, ((this.#sequences.get(key) ?? 0) + count) % SEQUENCE_WRAP);
-      queue.messages.splice(0, count);
-      queue.sizes.splice(0, count);
+      queue.dropHead(count);
     } else if (kind === 'MESSAGE_TOO_LARGE' || kind === 'RECORD_LIST_TOO_LARGE') {
       const reason = `the message takes ${bytes.length} bytes, more than the max.message.bytes of topic ${queue.topic}`;
       if (count === 1) refuseAt(queue, [{ at: 0, reason }], sending);
@@ -114,14 +105,9 @@ export class QueueSender {
 
 function refuseAt(queue: Queue, refusals: ProduceResult['invalid'], sending: Sending): void {
   const reasons = new Map(refusals.map(({ at, reason }) => [at, reason]));
-  const [messages, sizes] = [queue.messages.splice(0), queue.sizes.splice(0)];
-  for (const [at, message] of messages.entries()) {
-    const reason = reasons.get(at);
-    if (reason === undefined) {
-      queue.messages.push(message);
-      queue.sizes.push(sizes[at] ?? 0);
-    } else {
-      sending.refuse({ index: message.index, reason });
-    }
+  for (const [at, reason] of reasons) {
+    const index = queue.rowIndexAt(at);
+    if (index !== undefined) sending.refuse({ index, reason });
   }
+  queue.dropAt(new Set(reasons.keys()));
 }

@@ -5,16 +5,18 @@ import { type Cell, ValueError } from '../../../core/cells.ts';
 import { LIMITS } from '../../../core/limits.ts';
 import type { Schema } from '../../../core/schema.ts';
 import { registryFor } from '../../../formats/avro/options.ts';
-import { type JsonMessage, loadJsonMessages } from '../../../formats/read/json.ts';
+import { type Load, loadInTurn } from '../../../formats/read/in-turn.ts';
+import { type JsonMessage, loadJsonMessages, prepareCleanJson } from '../../../formats/read/json.ts';
+import { MIN_PROVEN_BYTES } from '../../../formats/read/proof.ts';
 import { TOO_LONG } from '../../../formats/read/record-text.ts';
-import { type KafkaRecord, recordsOf } from '../client/batch-reader.ts';
+import { type KafkaRecord, type RecordRun, recordsOf, valuesAsLines } from '../client/batch-reader.ts';
 import type { FetchedRange } from '../client/range-fetcher.ts';
 import { describePartition, type TopicPartition } from '../client/request.ts';
 import { type RowLayout, rowLayout } from './columns.ts';
 import type { SourceOptions } from './options.ts';
 import { type PayloadDecoder, payloadDecoder, unframedJson } from './payloads.ts';
 
-/** Records become objects this many bytes at a time, so that the heap stays small. */
+/** Records are loaded this many bytes at a time, so that the heap stays small. */
 const CHUNK_BYTES = 4 * 1024 * 1024;
 /** From this size, a chunk ends with its partition: JSON from one partition loads faster. */
 const OWN_CHUNK_BYTES = 512 * 1024;
@@ -49,23 +51,36 @@ export class RecordLoader {
   }
 
   /** Empties the ranges as it goes, so that the records are not held twice. */
-  async loadRanges(ranges: readonly FetchedRange[], into: BatchBuilder, context: SourceContext): Promise<void> {
-    let chunk: KafkaRecord[] = [];
-    let chunkBytes = 0;
+  loadRanges(ranges: readonly FetchedRange[], into: BatchBuilder, context: SourceContext): Promise<void> {
+    return loadInTurn(this.#loads(ranges, into, context));
+  }
+
+  /** Small partitions are gathered, so that they share a statement. */
+  *#loads(ranges: readonly FetchedRange[], into: BatchBuilder, context: SourceContext): Iterable<Load> {
+    let gathered: KafkaRecord[] = [];
+    let gatheredBytes = 0;
+    const flush = async (): Promise<void> => {
+      await this.load(gathered, into, context);
+      [gathered, gatheredBytes] = [[], 0];
+    };
     for (const range of ranges) {
       for (const { offset, reason, raw } of range.unreadable) {
-        into.reject({ stage: 'decode', reason, origin: this.#originOf({ ...range, offset }), raw });
+        yield async () => into.reject({ stage: 'decode', reason, origin: this.#originOf({ ...range, offset }), raw });
       }
-      range.runs.reverse();
-      for (let run = range.runs.pop(); run; run = range.runs.pop()) {
-        for (const record of recordsOf(run, range)) chunk.push(record);
-        chunkBytes += run.bytes.length;
-        if (chunkBytes < (range.runs.length > 0 ? CHUNK_BYTES : OWN_CHUNK_BYTES)) continue;
-        await this.load(chunk, into, context);
-        [chunk, chunkBytes] = [[], 0];
+      while (range.runs.length > 0) {
+        context.deadline.throwIfPassed();
+        const { runs, sizeBytes } = takeChunk(range.runs);
+        const loadClean = this.#prepareClean(runs, sizeBytes, range, into);
+        yield async () => {
+          if (loadClean) await flush();
+          if (await loadClean?.()) return;
+          for (const run of runs) for (const record of recordsOf(run, range)) gathered.push(record);
+          gatheredBytes += sizeBytes;
+          if (gatheredBytes >= OWN_CHUNK_BYTES) await flush();
+        };
       }
     }
-    await this.load(chunk, into, context);
+    yield flush;
   }
 
   async load(all: readonly KafkaRecord[], into: BatchBuilder, context: SourceContext): Promise<void> {
@@ -82,6 +97,22 @@ export class RecordLoader {
     } else {
       await into.addCells(this.#convert(records, into, (record) => this.#row(record, into.keepsRaw)));
     }
+  }
+
+  /** Where a row is only its record's JSON value, the bytes can go to DuckDB with no object made for each record. */
+  #prepareClean(
+    runs: readonly RecordRun[],
+    sizeBytes: number,
+    place: TopicPartition,
+    into: BatchBuilder,
+  ): (() => Promise<boolean>) | undefined {
+    const { schema, valueFormat = 'json' } = this.#options;
+    const isOnlyJson = valueFormat === 'json' && !this.#key && into.schema.fields.length === schema?.fields.length;
+    const isFit = isOnlyJson && sizeBytes >= MIN_PROVEN_BYTES && sizeBytes <= LIMITS.recordBytes;
+    const lines = isFit ? valuesAsLines(runs) : undefined;
+    if (!lines) return undefined;
+    const first = this.#originOf({ ...place, offset: lines.firstOffset });
+    return prepareCleanJson({ ...lines, first }, into, this.#options);
   }
 
   /** Converts the records that can be, and rejects the others. */
@@ -148,6 +179,13 @@ export class RecordLoader {
     }
     return { partition, place: this.#lastPlace.text, position: offset };
   }
+}
+
+/** Removes runs from the front, until they make a chunk. */
+function takeChunk(waiting: RecordRun[]): { runs: RecordRun[]; sizeBytes: number } {
+  let [count, sizeBytes] = [0, 0];
+  while (count < waiting.length && sizeBytes < CHUNK_BYTES) sizeBytes += waiting[count++]?.bytes.length ?? 0;
+  return { runs: waiting.splice(0, count), sizeBytes };
 }
 
 /** All that a tombstone has is its key. */

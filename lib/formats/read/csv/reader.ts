@@ -5,7 +5,7 @@ import type { FileReader } from '../reader.ts';
 import { recordText } from '../record-text.ts';
 import { lineEnd, nextLine } from '../text/chunks.ts';
 import { BLANK, type Line } from '../text/lines.ts';
-import { loadProvenChunk } from '../text/proven-lines.ts';
+import { provenLoad } from '../text/proven-lines.ts';
 import { namingEncoding, type TextChunk, textReader } from '../text/text-file.ts';
 import { csvDecoder, isEmptyRow } from './decoder.ts';
 import { proveCsv } from './proof.ts';
@@ -29,7 +29,7 @@ export const csvReader: FileReader = textReader((head, file, context) => {
   );
   return {
     framing: csvFraming(layout.dialect),
-    async load(whole, rows) {
+    prepare(whole, rows) {
       const [title] = layout.titles;
       if (title && whole.firstLine === 1) {
         const count = layout.titles.length;
@@ -38,8 +38,9 @@ export const csvReader: FileReader = textReader((head, file, context) => {
         );
       }
       const chunk = fromLine(whole, layout.dataLine);
-      if (await loadProvenChunk(chunk, (text) => proveCsv(text, fields, layout, options), rows)) return;
-      await rows.add(dataRecords(chunk, layout, options.skipEmptyRows ?? true), decode);
+      const reference = (): Promise<void> =>
+        rows.add(dataRecords(chunk, layout, options.skipEmptyRows ?? true), decode);
+      return provenLoad(chunk, (text) => proveCsv(text, fields, layout, options), rows, reference);
     },
   };
 });

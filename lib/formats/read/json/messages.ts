@@ -37,6 +37,23 @@ export function loadJsonMessages(
   });
 }
 
+/** Messages whose origins count up from `first`, each followed by a line feed. */
+export interface JoinedMessages {
+  readonly bytes: Buffer;
+  readonly count: number;
+  readonly first: Origin;
+}
+
+/** Makes a function that adds messages which are all clean. Undefined, or false from it, means: use `loadJsonMessages`. */
+export function prepareCleanJson(
+  { bytes, count, first }: JoinedMessages,
+  into: BatchBuilder,
+  options: ValueOptions,
+): (() => Promise<boolean>) | undefined {
+  const scan = proveLines(bytes, count, into.schema.fields, options);
+  return scan && (() => loadProvenLines(bytes, scan, first, new RowLoader(into)));
+}
+
 interface MessageFormat {
   readonly fields: readonly Field[];
   readonly extraFields: readonly Field[];
@@ -82,15 +99,24 @@ async function loadProven(
     bytes.set(message.bytes, at);
     at += message.bytes.length + 1;
   }
-  const text = bytes.toString('latin1');
-  // A line must be one whole message.
-  const isLineEach = countLines(text) === messages.length && !text.includes('\r');
-  const scan = isLineEach && isUtf8(bytes) ? jsonProof(fields, options)(text) : undefined;
+  const scan = proveLines(bytes, messages.length, fields, options);
   if (!scan) return false;
   const first = countedFrom(messages);
   return first && extraFields.length === 0
     ? loadProvenLines(bytes, scan, first, rows)
     : loadBeside(messages, { bytes, scan, first, extraFields }, rows);
+}
+
+function proveLines(
+  bytes: Buffer,
+  count: number,
+  fields: readonly Field[],
+  options: ValueOptions,
+): ProvenScan | undefined {
+  const text = bytes.toString('latin1');
+  // A line must be one whole message.
+  const isLineEach = countLines(text) === count && !text.includes('\r');
+  return isLineEach && isUtf8(bytes) ? jsonProof(fields, options)(text) : undefined;
 }
 
 /** The first origin, if the others count up from it. */

@@ -1,28 +1,48 @@
+import { ValueError } from '../../../core/cells.ts';
 import type { FileReader } from '../reader.ts';
 import { wholeLines } from '../text/chunks.ts';
-import { linesOf } from '../text/lines.ts';
-import { loadProvenChunk } from '../text/proven-lines.ts';
+import { type Line, linesOf } from '../text/lines.ts';
+import { provenLoad } from '../text/proven-lines.ts';
 import { namingEncoding, textReader } from '../text/text-file.ts';
 import { jsonDecoder } from './decoder.ts';
 import { isDocument, recordsOf, wholeRecords } from './documents.ts';
 import { loadMessages } from './messages.ts';
 import { jsonProof } from './proof.ts';
 
-export const jsonReader: FileReader = textReader((head, _file, { fields, options }) => {
+export const jsonReader: FileReader = textReader((head, file, { fields, options, warn }) => {
   const decode = namingEncoding(jsonDecoder(fields, options));
+
+  /** Other keys are left out and missing ones are null, so a file of another shape would pass as rows of nulls. */
+  function warnIfBlank([first]: Iterable<Line>): void {
+    try {
+      if (!first || decode(first.bytes).some((cell) => cell !== null)) return;
+    } catch (error) {
+      if (error instanceof ValueError) return;
+      throw error;
+    }
+    warn(
+      `${file.location}: its first record has a value for no column of the schema. Check the names. For records ` +
+        'that are wrapped, as in {"data": [...]}, declare data as an ARRAY of STRUCT and explode it.',
+    );
+  }
+
   // Spark needs multiLine for an array only when it spans lines, so false does not rule one out.
   if (options.multiLine || (isDocument(head) && (options.multiLine === undefined || /^\s*\[/.test(head.text)))) {
     return {
       framing: wholeRecords,
       endsAtOversize: true,
-      load: (chunk, rows) => loadMessages([...recordsOf(chunk)], rows, { fields, extraFields: [], options, decode }),
+      prepare(chunk, rows) {
+        if (chunk.firstLine === 1) warnIfBlank(recordsOf(chunk));
+        return () => loadMessages([...recordsOf(chunk)], rows, { fields, extraFields: [], options, decode });
+      },
     };
   }
   return {
     framing: wholeLines,
-    async load(chunk, rows) {
-      if (await loadProvenChunk(chunk, (text) => jsonProof(fields, options)(text), rows)) return;
-      await rows.add(linesOf(chunk, 'skip'), ({ bytes }) => decode(bytes));
+    prepare(chunk, rows) {
+      if (chunk.firstLine === 1) warnIfBlank(linesOf(chunk, 'skip'));
+      const reference = (): Promise<void> => rows.add(linesOf(chunk, 'skip'), ({ bytes }) => decode(bytes));
+      return provenLoad(chunk, (text) => jsonProof(fields, options)(text), rows, reference);
     },
   };
 });

@@ -27,7 +27,7 @@ export function* linesOf({ bytes, text, place, firstLine }: TextChunk, blanks: '
 /** Gives each line as the one column's text. */
 export const lineReader: FileReader = textReader(() => ({
   framing: wholeLines,
-  load: (chunk, rows) =>
+  prepare: (chunk, rows) => () =>
     rows.add(
       linesOf(chunk, 'keep'),
       namingEncoding(({ bytes }) => [recordText(bytes)]),

@@ -1,6 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import type { Origin } from '../../../contracts/bad-record.ts';
 import { LIMITS } from '../../../core/limits.ts';
+import type { Load } from '../in-turn.ts';
 import { countedOrigin, MIN_PROVEN_BYTES, withTempFile } from '../proof.ts';
 import type { RowLoader } from '../row-loader.ts';
 import type { TextChunk } from './text-file.ts';
@@ -14,17 +15,22 @@ export interface ProvenScan {
 /** The `read_csv` settings that leave nothing to detection. */
 export const NO_SNIFFING = 'header = false, auto_detect = false, hive_partitioning = false';
 
-/** Loads a chunk without JavaScript, if `prove` finds that safe. False when nothing was added. */
-export async function loadProvenChunk(
+/** Makes a chunk's load, which leaves JavaScript out if `prove` finds that safe, and is otherwise `reference`. */
+export function provenLoad(
   { bytes, text, place, firstLine }: TextChunk,
   prove: (text: string) => ProvenScan | undefined,
   rows: RowLoader,
-): Promise<boolean> {
-  if (bytes.length < MIN_PROVEN_BYTES || bytes.length > LIMITS.recordBytes || !isUtf8(bytes)) return false;
-  const scan = prove(text);
-  return scan !== undefined && loadProvenLines(bytes, scan, { place, position: firstLine }, rows);
+  reference: Load,
+): Load {
+  const isFit = bytes.length >= MIN_PROVEN_BYTES && bytes.length <= LIMITS.recordBytes && isUtf8(bytes);
+  const scan = isFit ? prove(text) : undefined;
+  if (!scan) return reference;
+  return async () => {
+    if (!(await loadProvenLines(bytes, scan, { place, position: firstLine }, rows))) await reference();
+  };
 }
 
+/** False when nothing was added. */
 export function loadProvenLines(bytes: Uint8Array, scan: ProvenScan, first: Origin, rows: RowLoader): Promise<boolean> {
   const columns = [...scan.columns, ...countedOrigin(first)];
   return withTempFile(bytes, rows.into.workspace, (pathSql) => {

@@ -1,5 +1,6 @@
 import type { Cell } from '../../../core/cells.ts';
 import { ValueError } from '../../../core/cells.ts';
+import { type Load, loadInTurn } from '../in-turn.ts';
 import {
   type Cursor,
   type Cut,
@@ -53,7 +54,8 @@ export interface TextLayout {
   readonly framing: Framing;
   /** Set when the records after one that is too long cannot be found. */
   readonly endsAtOversize?: boolean;
-  load(chunk: TextChunk, rows: RowLoader): Promise<void>;
+  /** Adds nothing itself: the chunk before may still be loading. */
+  prepare(chunk: TextChunk, rows: RowLoader): Load;
 }
 
 /** Makes a text format's reader, which sees to gzip, encodings, chunks and spans. */
@@ -83,14 +85,17 @@ export function textReader(layoutOf: (head: Head, file: InputFile, context: Read
       const layout = layoutOf(source.head, file, context);
       // A file that was cut has been verified then.
       if (!span.from && !span.to) await source.verify();
-      for await (const chunk of chunksOf(source.stream(span), span.from ?? START, layout.framing, CHUNK_BYTES)) {
-        context.deadline?.throwIfPassed();
-        const decoded = source.decode(chunk);
-        const { bytes, place, firstLine } = decoded;
-        if (!chunk.isOversize) await layout.load(decoded, rows);
-        else if (layout.endsAtOversize) throw new UnreadableFile(file, `from line ${firstLine} on, ${TOO_LONG}`);
-        else rows.reject({ origin: { place, position: firstLine }, bytes }, `${TOO_LONG}; only its start is kept`);
+      async function* loads(): AsyncIterable<Load> {
+        for await (const chunk of chunksOf(source.stream(span), span.from ?? START, layout.framing, CHUNK_BYTES)) {
+          context.deadline?.throwIfPassed();
+          const decoded = source.decode(chunk);
+          const record = { origin: { place: decoded.place, position: decoded.firstLine }, bytes: decoded.bytes };
+          if (!chunk.isOversize) yield layout.prepare(decoded, rows);
+          else if (!layout.endsAtOversize) yield async () => rows.reject(record, `${TOO_LONG}; only its start is kept`);
+          else throw new UnreadableFile(file, `from line ${decoded.firstLine} on, ${TOO_LONG}`);
+        }
       }
+      await loadInTurn(loads());
     },
   };
 }
