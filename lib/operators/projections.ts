@@ -1,18 +1,26 @@
 import { userSql } from '../batch/expression.ts';
+import { numbered } from '../batch/frame.ts';
 import { ORIGIN_COLUMNS } from '../batch/origin.ts';
 import { columnList, identifier, sqlType } from '../batch/sql.ts';
+import { calls, hasSubquery } from '../batch/tokens.ts';
 import type { SqlStep, Step } from '../contracts/step.ts';
 import { MillraceError } from '../core/errors.ts';
 import { type AnySchema, Schema } from '../core/schema.ts';
 import { type DataType, type Field, typeToDdl } from '../core/types.ts';
-import { convertSql } from './conversion.ts';
-import { describeExpression, describeRowWise } from './describe.ts';
+import { conversionFaultSql, convertSql } from './conversion.ts';
+import { describeExpression } from './describe.ts';
+import { withQuickDay } from './utc-day.ts';
 
 /** A column of a step's output, with the SQL that computes it from the input. */
 export interface Projected extends Field {
   sql(batchTimeMs: number): string;
   /** The input column whose values it has. */
   readonly source?: string;
+  /** The user's SQL that it comes from. */
+  readonly expression?: string;
+  /** Its parts of the step's `probes` and `faults`. */
+  probe?(batchTimeMs: number): string;
+  fault?(batchTimeMs: number): string | undefined;
 }
 
 export function kept(field: Field): Projected {
@@ -26,17 +34,51 @@ export function withProjected(input: AnySchema, column: Projected): Projected[] 
   return replaced ? columns : [...columns, column];
 }
 
+/** A column that a user's expression computes. `natural` is the expression's type, where the column declares another. */
+export function computed(field: Field, expression: string, input: AnySchema, natural = field.type): Projected {
+  const quick = withQuickDay(expression, input);
+  // The cast gives a type that a row cannot hold, such as UUID or HUGEINT, the nearest that it can.
+  const value = (atMs: number): string => `CAST((${userSql(quick, atMs, input)}) AS ${sqlType(natural)})`;
+  return { ...converted(field, value, natural), expression };
+}
+
+function converted(field: Field, value: (batchTimeMs: number) => string, from: DataType): Projected {
+  // Refuses types that do not convert now, rather than with the first batch.
+  convertSql(value(0), from, field);
+  return {
+    ...field,
+    sql: (atMs) => convertSql(value(atMs), from, field),
+    probe: (atMs) => `CAST(${value(atMs)} AS ${sqlType(field.type)})`,
+    fault: (atMs) => conversionFaultSql(value(atMs), from, field),
+  };
+}
+
 export function projection(name: string, columns: readonly Projected[]): SqlStep {
   const list = (atMs: number): string =>
     columns.map((column) => `${column.sql(atMs)} AS ${identifier(column.name)}`).join(', ');
-  return {
+  const expressions = columns.flatMap((column) => column.expression ?? []).join('\n');
+  const step: SqlStep = {
     name,
     schema: new Schema(columns.map((column) => ({ name: column.name, type: column.type }))),
     isRowWise: true,
-    select: (relation, atMs) => `SELECT ${list(atMs)}, ${ORIGIN_COLUMNS} FROM ${relation}`,
-    probes: (atMs) => columns.map((column) => column.sql(atMs)),
+    select: (relation, atMs) => inOrder(expressions, relation, (rows) => `SELECT ${list(atMs)}, ${ORIGIN_COLUMNS} FROM ${rows}`),
+  };
+  if (repeatsRows(expressions)) return step;
+  return {
+    ...step,
+    probes: (atMs) => columns.flatMap((column) => column.probe?.(atMs) ?? []),
+    faults: (atMs) => columns.flatMap((column) => column.fault?.(atMs) ?? []),
     sourceOf: (output) => columns.find((column) => column.name === output)?.source,
   };
+}
+
+function repeatsRows(expression: string): boolean {
+  return calls(expression, 'unnest', 'unlist', 'generate_subscripts', 'regexp_split_to_table');
+}
+
+/** DuckDB runs a subquery as a join, and a join does not keep the order of rows. */
+function inOrder(expression: string, relation: string, select: (rows: string) => string): string {
+  return hasSubquery(expression) ? `${select(numbered({ relation }))} ORDER BY _mr_index` : select(relation);
 }
 
 export function where(condition: string): Step {
@@ -50,12 +92,17 @@ export function where(condition: string): Step {
           `"${condition}" is ${typeToDdl(type)}, not a condition. Compare it with something.`,
         );
       }
+      if (repeatsRows(condition) && !hasSubquery(condition)) {
+        throw new MillraceError('INVALID_PLAN', 'a condition cannot unnest a list. Use explode first, or list_contains().');
+      }
+      const test = (atMs: number): string => `(${userSql(condition, atMs, input)})`;
+      const columns = `${columnList(input)}, ${ORIGIN_COLUMNS}`;
       return {
         name: 'where',
         schema: input,
         isRowWise: true,
-        select: (relation, atMs) => `SELECT * FROM ${relation} WHERE (${userSql(condition, atMs)})`,
-        probes: (atMs) => [`(${userSql(condition, atMs)})`],
+        select: (relation, atMs) => inOrder(condition, relation, (rows) => `SELECT ${columns} FROM ${rows} WHERE ${test(atMs)}`),
+        probes: (atMs) => [test(atMs)],
         sourceOf: (column) => column,
       };
     },
@@ -69,65 +116,10 @@ export function withColumn(name: string, declared: DataType | undefined, express
     async bind(input, { workspace }) {
       const isNull = declared !== undefined && /^\s*null\s*$/i.test(expression);
       const natural = isNull ? { ...declared, nullable: true } : await describeExpression(expression, input, workspace);
-      const field = { name, type: declared ?? natural };
-      const sql = (atMs: number): string =>
-        convertSql(`CAST((${userSql(expression, atMs)}) AS ${sqlType(natural)})`, natural, field);
-      // Refuses types that do not convert now, rather than with the first batch.
-      sql(0);
-      return projection('withColumn', withProjected(input, { ...field, sql }));
+      const column = computed({ name, type: declared ?? natural }, expression, input, natural);
+      return projection('withColumn', withProjected(input, column));
     },
   };
-}
-
-/** Each item is a column's name, `*`, or an expression with an optional `AS name`. */
-export function select(items: readonly string[]): Step {
-  return {
-    name: 'select',
-    async bind(input, { workspace }) {
-      const sources = new Map<string, string>();
-      const parts: { readonly fields: readonly Field[]; sql(atMs: number): string }[] = [];
-      for (const item of items) {
-        const column = input.find(item);
-        if (column) parts.push({ fields: [column], sql: () => identifier(column.name) });
-        else if (item.trim() === '*') parts.push({ fields: input.fields, sql: () => columnList(input) });
-        else parts.push({ fields: await describeRowWise(item, input, workspace), sql: (atMs) => userSql(item, atMs) });
-        for (const { name } of parts.at(-1)?.fields ?? []) {
-          const source = /^\s*\*\s*(exclude\b(?!.*\b(replace|rename)\b).*)?$/is.test(item)
-            ? name
-            : (column ?? plainColumn(item, input))?.name;
-          if (source !== undefined) sources.set(name, source);
-        }
-      }
-      const schema = new Schema(parts.flatMap((part) => part.fields));
-      const list = (atMs: number): string => parts.map((part) => part.sql(atMs)).join(', ');
-      // A star in an expression, as in `* EXCLUDE (a)`, takes in the origin's columns too: pick the results by name.
-      const inner = (relation: string, atMs: number): string =>
-        `(SELECT ${list(atMs)}, ${ORIGIN_COLUMNS} FROM ${relation})`;
-      const hasStar = items.some((item) => /^\s*\*\s*\w|\bcolumns\s*\(/i.test(item));
-      return {
-        name: 'select',
-        schema,
-        sourceOf: (column) => sources.get(column),
-        isRowWise: true,
-        select: (relation, atMs) =>
-          `SELECT ${castColumns(schema)}, ${ORIGIN_COLUMNS} FROM ${inner(relation, atMs)}${hasStar ? '' : ` AS _mr_(${columnList(schema)})`}`,
-        probes: (atMs) => parts.map((part) => part.sql(atMs).replace(/\s+AS\s+(\w+|"[^"]*")\s*$/i, '')),
-      };
-    },
-  };
-}
-
-/** The column that an item such as `a`, `"a b"` or `a AS b` gives unchanged. */
-function plainColumn(item: string, input: AnySchema): Field | undefined {
-  const [, bare, quoted] = /^\s*(?:(\w+)|"([^"]+)")(?:\s+AS\s+(?:\w+|"[^"]+"))?\s*$/i.exec(userSql(item, 0)) ?? [];
-  return input.find(bare ?? quoted ?? '');
-}
-
-/** Gives columns of types that a row cannot hold, such as UUID or HUGEINT, the nearest type that it can. */
-export function castColumns(schema: AnySchema): string {
-  return schema.fields
-    .map(({ name, type }) => `CAST(${identifier(name)} AS ${sqlType(type)}) AS ${identifier(name)}`)
-    .join(', ');
 }
 
 export function drop(names: readonly string[]): Step {
@@ -151,8 +143,7 @@ export function conform(target: AnySchema): Step {
   return columnStep('as', (input) =>
     target.fields.map((field) => {
       const { name, type } = input.require(field.name, 'the schema');
-      const sql = convertSql(identifier(name), type, field);
-      return { ...field, sql: () => sql, source: sqlType(type) === sqlType(field.type) ? name : undefined };
+      return { ...converted(field, () => identifier(name), type), source: sqlType(type) === sqlType(field.type) ? name : undefined };
     }),
   );
 }
