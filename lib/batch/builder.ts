@@ -32,6 +32,11 @@ export class TableBuilder implements BatchBuilder {
     this.#encode = rowEncoder(schema.fields);
   }
 
+  /** How many rows have been added so far. */
+  get rowCount(): number {
+    return this.#rowCount;
+  }
+
   reject(record: BadRecord): void {
     this.#rejects.reject(record);
   }

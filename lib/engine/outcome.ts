@@ -10,6 +10,9 @@ import { checkCeiling, type Letter, LetterBox } from './dead-letters.ts';
 import { decideOutcome } from './outcome-store.ts';
 import { askSource } from './pipeline.ts';
 
+/** Letters are held in memory, which a large batch with a wrong schema would fill before its end. */
+const MIN_LETTERS_TO_STOP_EARLY = 100_000;
+
 /** What came of reading and transforming a batch. */
 export interface Outcome {
   readonly inputRows: number;
@@ -39,7 +42,15 @@ export async function computeOutcome(attempt: Attempt): Promise<Outcome> {
 async function read(attempt: Attempt): Promise<Outcome> {
   const { pipeline, record, plan, context } = attempt;
   const box = new LetterBox(pipeline.deadLetters !== undefined);
-  const builder = new TableBuilder(pipeline.inputSchema, context.workspace, box);
+  const builder: TableBuilder = new TableBuilder(pipeline.inputSchema, context.workspace, {
+    keepsRaw: box.keepsRaw,
+    reject(bad) {
+      box.reject(bad);
+      const { letters } = box;
+      if (letters.length < MIN_LETTERS_TO_STOP_EARLY) return;
+      checkCeiling(letters, builder.rowCount + letters.length, pipeline.plan.maxBadRecordRatio);
+    },
+  });
   if (plan.range) {
     const range = { start: record.offset, end: plan.range.end, detail: plan.range.detail };
     await askSource(pipeline.source, () => pipeline.source.read(range, builder, context));

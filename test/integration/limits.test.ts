@@ -88,6 +88,20 @@ test(
   SLOW_MS,
 );
 
+test(
+  'a wrong schema stops a large batch before its letters fill the memory',
+  async () => {
+    const source = { format: 'json', path: './in', schema: 'id INT' };
+    const ran = await runIn1Gb(yamlProject({ 'in/a.json': '{"id":"x"}\n'.repeat(5_000_000) }), { source });
+    expect(ran).toMatchObject({
+      status: 1,
+      letters: [],
+      stderr: expect.stringContaining('100000 of 100000 records are bad'),
+    });
+  },
+  SLOW_MS,
+);
+
 describe('a password', () => {
   const mariadb = useService('mariadb');
 

@@ -72,6 +72,27 @@ test('a pattern that matches nothing is a warning', async () => {
   expect(warnings).toEqual([expect.stringContaining('No file matches')]);
 });
 
+test.each(['{"data":[{"id":1}]}', '{\n"data": [{"id": 1}]\n}'])(
+  'the wrapped records in %j are a warning',
+  async (text) => {
+    const source = { format: 'json' };
+    expect(await project({ 'in/a.json': text }).run(source)).toEqual([expect.stringContaining('explode it')]);
+    const { run, rows } = project({ 'in/a.json': text });
+    const steps = [{ explode: 'data' }, { select: ['data.id'] }];
+    expect(await run({ ...source, schema: 'data ARRAY<STRUCT<id: INT>>' }, { steps })).toEqual([]);
+    expect(rows()).toEqual([{ id: 1 }]);
+  },
+);
+
+test('a step that declares DOUBLE does not change a whole number', async () => {
+  const input = [{ n: 2n ** 53n }, { n: 9023393775362049n }];
+  const { rows, letters } = await transform('n BIGINT', input, (stream) => stream.as(schema('n DOUBLE')), {
+    deadLetters: true,
+  });
+  expect(rows).toEqual([{ n: 2 ** 53 }]);
+  expect(letters).toMatchObject([{ reason: expect.stringContaining('9023393775362049 does not fit DOUBLE') }]);
+});
+
 describe('partition folders that the schema lacks', () => {
   const files = { 'in/day=01/city=A%2FB/a.csv': '1,a\n', 'in/loose.csv': '2,b\n' };
 

@@ -47,7 +47,8 @@ test('at 100,000 files the checkpoint item is small, a warm process reads no lis
   const plans = await drain(create());
   expect(plans).toHaveLength(25);
   expect(Math.max(...plans.map((plan) => JSON.stringify(plan).length))).toBeLessThan(400);
-  expect(counts).toMatchObject({ lists: 2, gets: 0 });
+  // One of the listings stops at its first file, whose partition folders it looks for.
+  expect(counts).toMatchObject({ lists: 3, gets: 0 });
   listing.push({ key: 'a.json', sizeBytes: 10, modifiedAtMs: 0, version: 'v' });
   expect(await drain(create(), plans.at(-1).end)).toMatchObject([
     { detail: { pieces: [{ file: { key: 'a.json' } }] } },
