@@ -1,7 +1,8 @@
 // kafkajs's own producer and consumer, so that the demo needs no kcat. Millrace uses neither.
 import { randomUUID } from 'node:crypto';
-import kafkajs, { type Kafka } from 'kafkajs';
+import type { EachMessagePayload, Kafka } from 'kafkajs';
 import type { KafkaAddress } from '../../test/services/kafka.ts';
+import kafkajs from '../../test/services/kafkajs.ts';
 import type { FlightRecord } from './records.ts';
 
 const RECORDS_PER_REQUEST = 2500;
@@ -49,7 +50,7 @@ export async function consume(address: KafkaAddress, topic: string): Promise<str
       setTimeout(() => reject(new Error(`The end of the topic ${topic} did not come.`)), READ_TIMEOUT_MS).unref();
       // This event also follows a batch that holds only a transaction's marker, as a topic's last one does.
       consumer.on(consumer.events.END_BATCH_PROCESS, ({ payload }) => payload.offsetLag === '0' && resolve());
-      const eachMessage = async ({ message }: kafkajs.EachMessagePayload): Promise<void> => {
+      const eachMessage = async ({ message }: EachMessagePayload): Promise<void> => {
         values.set(message.offset, String(message.value));
       };
       consumer.run({ autoCommit: false, eachMessage }).catch(reject);

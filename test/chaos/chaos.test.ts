@@ -45,7 +45,7 @@ describe('the short run', () => {
     'leaves each record once in every sink, and nothing on the disk',
     async () => {
       const folder = tempFolder();
-      const flags = ['--disable-warning=TimeoutNegativeWarning', 'scripts/chaos/main.ts', '--short'];
+      const flags = ['scripts/chaos/main.ts', '--short'];
       const options = { env: { ...process.env, TMPDIR: folder }, timeoutMs: 0 };
       const output = await run(process.execPath, flags, options);
       expect(output.match(/: 0 lost, 0 duplicated, 0 foreign$/gm)).toHaveLength(4);

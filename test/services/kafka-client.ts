@@ -49,7 +49,7 @@ export function kcat(address: KafkaAddress, args: readonly string[], input?: str
 /** Creates a topic, and waits until each partition takes requests. */
 export async function createTopic(address: KafkaAddress, options: TopicOptions = {}): Promise<TestTopic> {
   const { name = uniqueName(), partitions = 1, config = {} } = options;
-  const { default: kafkajs } = await import('kafkajs');
+  const { default: kafkajs } = await import('./kafkajs.ts');
   const admin = new kafkajs.Kafka({ brokers: address.brokers, logLevel: kafkajs.logLevel.NOTHING }).admin();
   await admin.connect();
   try {

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
-import kafkajs from 'kafkajs';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { createDatabase, createTopic, startMariaDb, useService } from './index.ts';
+import kafkajs from './kafkajs.ts';
 
 describe('the Kafka broker', () => {
   const kafka = useService('kafka');

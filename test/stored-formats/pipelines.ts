@@ -3,7 +3,6 @@
 import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join, relative, sep } from 'node:path';
 import { PutItemCommand, ScanCommand } from '@aws-sdk/client-dynamodb';
-import kafkajs from 'kafkajs';
 import { fileSink, fileSource } from '../../lib/connectors/files/index.ts';
 import { kafkaSink, kafkaSource } from '../../lib/connectors/kafka/index.ts';
 import { memorySource } from '../../lib/connectors/memory/index.ts';
@@ -11,6 +10,7 @@ import { mysqlSink, mysqlSource } from '../../lib/connectors/mysql/index.ts';
 import { readStream, schema, sessionWindow, window } from '../../lib/index.ts';
 import { createCheckpointTable } from '../services/aws-clients.ts';
 import { createTopic } from '../services/kafka-client.ts';
+import kafkajs from '../services/kafkajs.ts';
 import { createDatabase } from '../services/mariadb-client.ts';
 import { QUERY_NAME, type Site, toBytes, toContent } from './site.ts';
 

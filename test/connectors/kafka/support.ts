@@ -1,4 +1,3 @@
-import kafkajs from 'kafkajs';
 import { onTestFinished, vi } from 'vitest';
 import { Connection } from '../../../lib/connectors/kafka/client/connection.ts';
 import { kafkaSource } from '../../../lib/connectors/kafka/index.ts';
@@ -6,6 +5,7 @@ import { memorySink } from '../../../lib/connectors/memory/index.ts';
 import { readStream } from '../../../lib/index.ts';
 import { invoke } from '../../../lib/lambda/invoke.ts';
 import { uniqueName } from '../../services/index.ts';
+import kafkajs from '../../services/kafkajs.ts';
 import { SETTINGS, world } from '../../support/harness.ts';
 
 export const numbers = (from, to) => Array.from({ length: to - from }, (_, at) => from + at);
