@@ -6,6 +6,7 @@ import { located, MillraceError } from '../core/errors.ts';
 import type { Json } from '../core/json.ts';
 import { mapConcurrently, once } from '../core/settle.ts';
 import { Checkpoint } from './checkpoint.ts';
+import { noteRefusal } from './lane-failure.ts';
 import { checkLayout, fixedLanes, groupByLane } from './layout.ts';
 import { askSource, bindPipeline } from './pipeline.ts';
 import type { BatchProgress } from './progress.ts';
@@ -95,8 +96,10 @@ export class Engine {
   /** A schedule's or a notification's invocation. On a pushed source, it finishes pending batches and fires timers. */
   async tick(tick: Tick): Promise<RunResult> {
     const session = await this.session(tick.deadline);
-    const lanes = await this.#lanesFor(session, tick).catch((error: unknown) => Promise.reject(this.#named(error)));
-    return this.#eachLane(lanes, async (lane, turns) => {
+    const lanes = await this.#lanesFor(session, tick).catch((error: unknown) =>
+      this.#fail(session, this.#named(error)),
+    );
+    return this.#eachLane(session, lanes, async (lane, turns) => {
       const { clock } = this.#runtime;
       for (let left = tick.maxBatches ?? this.#plan.maxBatchesPerInvocation; left > 0 && !tick.signal?.aborted; ) {
         const startedAtMs = clock.nowMs();
@@ -121,7 +124,7 @@ export class Engine {
       throw this.#named(new MillraceError('INVALID_EVENT', `It got a Kafka event, but pulls its input. ${advice}`));
     }
     const groups = groupByLane(layout, records);
-    return this.#eachLane([...groups.keys()], async (lane, turns) => {
+    return this.#eachLane(session, [...groups.keys()], async (lane, turns) => {
       let turn: Turn | undefined;
       while (turn?.status !== 'idle') {
         turn = await this.#turn(session, lane, groups.get(lane) ?? [], invocation, turn);
@@ -162,7 +165,11 @@ export class Engine {
   }
 
   /** A lane that fails does not hold up the others. */
-  async #eachLane(lanes: readonly string[], run: (lane: string, turns: Turn[]) => Promise<void>): Promise<RunResult> {
+  async #eachLane(
+    session: Session,
+    lanes: readonly string[],
+    run: (lane: string, turns: Turn[]) => Promise<void>,
+  ): Promise<RunResult> {
     const failures: MillraceError[] = [];
     const perLane = await mapConcurrently(lanes, MAX_CONCURRENT_LANES, async (lane) => {
       const turns: Turn[] = [];
@@ -171,7 +178,7 @@ export class Engine {
     });
     const [failure, ...others] = failures;
     for (const other of others) this.#runtime.warn(other.message);
-    if (failure) throw failure;
+    if (failure) return this.#fail(session, failure);
     const turns = perLane.flat();
     const statuses = ['committed', 'busy', 'paused'] as const;
     return {
@@ -195,6 +202,12 @@ export class Engine {
     throw new MillraceError('LANE_BUSY', 'Another invocation holds the lane. Lambda will deliver the event again.', {
       retryable: true,
     });
+  }
+
+  async #fail({ checkpoint, pipeline }: Session, failure: MillraceError): Promise<never> {
+    const isRefusal = failure.code === 'LAYOUT_CHANGED' || failure.code === 'STATE_MISMATCH';
+    if (isRefusal) await noteRefusal(checkpoint, pipeline, this.#runtime.clock);
+    throw failure;
   }
 
   #named(error: unknown, lane?: string): MillraceError {

@@ -1,7 +1,9 @@
 import { describe, expect, test, vi } from 'vitest';
 import { memorySink } from '../../lib/connectors/memory/index.ts';
+import { readStream } from '../../lib/index.ts';
 import { problems } from '../../lib/operations/status-text.ts';
 import { pushed } from '../connectors/kafka/support.ts';
+import { SETTINGS } from '../support/harness.ts';
 import { applied, code, failing, freeze, ids, log, operated, queryOf, trigger } from './support.ts';
 
 const conditions = async (w) => (await w.status()).lanes.map(({ lane, condition }) => `${lane} ${condition}`);
@@ -35,6 +37,39 @@ describe('status', () => {
     expect(problems(await w.status())).toEqual([expect.stringMatching(/cannot start.*SOURCE_FAILED.*no route/)]);
     await w.tick(queryOf(log([[1]]), memorySink()));
     expect(await conditions(w)).toEqual(['main idle']);
+  });
+
+  test.each([
+    ['LAYOUT_CHANGED', () => queryOf(log([[1], [2]], { shards: 2 }), memorySink())],
+    [
+      'STATE_MISMATCH',
+      () =>
+        readStream(log([[1]]))
+          .dropDuplicates()
+          .writeStream(SETTINGS)
+          .to(memorySink()),
+    ],
+  ])('shows a deploy that is refused with %s, at the cost of one write, until it is undone', async (name, changed) => {
+    const w = operated();
+    await w.tick(queryOf(log([[1]]), memorySink()));
+    const putIf = vi.spyOn(w.checkpoints, 'putIf');
+    for (const _ of [1, 2]) await expect(w.tick(changed())).rejects.toMatchObject(code(name));
+    expect(putIf).toHaveBeenCalledTimes(1);
+    expect(await w.status()).toMatchObject({ stuck: true, lanes: [{ lane: 'main', lastError: code(name) }] });
+    await w.tick(queryOf(log([[1]]), memorySink()));
+    expect(await conditions(w)).toEqual(['main idle']);
+  });
+
+  test('a refused deploy leaves the lane with the old one, whose batch is still running', async () => {
+    const [w, slow] = [operated(), memorySink()];
+    const write = freeze(slow, 'addBatch');
+    const running = w.tick(queryOf(log([[1]]), slow));
+    await write.arrived;
+    const putIf = vi.spyOn(w.checkpoints, 'putIf');
+    await expect(w.tick(queryOf(log([[1], [2]], { shards: 2 }), slow))).rejects.toMatchObject(code('LAYOUT_CHANGED'));
+    expect(putIf).not.toHaveBeenCalled();
+    write.wake();
+    expect((await running).status).toBe('committed');
   });
 
   test('names what is not there', async () => {
