@@ -38,6 +38,8 @@ export const sharedDatabase: () => Promise<SharedDatabase> = once(async () => {
   const settings = {
     autoinstall_known_extensions: 'false',
     autoload_known_extensions: 'false',
+    // It turns a list of six or more into a join, which loses the order of rows on several threads.
+    disabled_optimizers: 'in_clause',
     temp_directory: join(folder, 'spill'),
     ...sizing(process.env),
   };

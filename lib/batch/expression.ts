@@ -1,3 +1,4 @@
+import type { AnySchema } from '../core/schema.ts';
 import { identifier, timestampLiteral } from './sql.ts';
 
 const QUOTED = /[eE]'(?:[^'\\]|\\.|'')*'|'(?:[^']|'')*'|"(?:[^"]|"")*"|\$(\w*)\$.*?\$\1\$|--[^\n]*|\/\*.*?\*\//;
@@ -15,14 +16,17 @@ const CLOCKS: readonly (readonly [RegExp, string])[] = [
 
 /**
  * A user's SQL, ready to embed. The current time becomes the batch's, so that a replay gives the same rows, and a
- * name in backticks, as Spark writes it, becomes one in double quotes.
+ * name in backticks, as Spark writes it, becomes one in double quotes. A column of `input` that is named like a
+ * clock, such as `localtime`, stays that column.
  */
-export function userSql(sql: string, batchTimeMs: number): string {
-  const rewritten = sql.replace(TOKEN, (token) => {
+export function userSql(sql: string, batchTimeMs: number, input?: AnySchema): string {
+  const rewritten = sql.replace(TOKEN, (token: string, _tag: unknown, at: number) => {
     if (token.startsWith('`')) return identifier(token.slice(1, -1).replaceAll('``', '`'));
     const call = token.toLowerCase().replace(/\s/g, '');
     const clock = CLOCKS.find(([pattern]) => pattern.test(call));
-    return clock ? `(${timestampLiteral(batchTimeMs)}::${clock[1]})` : token;
+    if (!clock) return token;
+    const isName = input?.find(token) !== undefined || /\bas\s+$/i.test(sql.slice(0, at));
+    return isName ? identifier(token) : `(${timestampLiteral(batchTimeMs)}::${clock[1]})`;
   });
   // The line break ends a trailing comment.
   return `${rewritten}\n`;

@@ -20,7 +20,7 @@ export function emptyFrame(schema: AnySchema): Frame {
 }
 
 /** The frame's relation with one more column, `_mr_index`, that counts its rows from 0. */
-export function numbered(frame: Frame): string {
+export function numbered(frame: Pick<Frame, 'relation'>): string {
   return `(SELECT *, row_number() OVER () - 1 AS _mr_index FROM ${frame.relation})`;
 }
 

@@ -12,6 +12,9 @@ const ACROSS_ROWS = new Map([
   ['PIVOT', 'PIVOT'],
 ]);
 
+/** DuckDB lists these as macros. Each calls an aggregate. */
+const AGGREGATE_MACROS = /^(geomean|geometric_mean|wavg|weighted_avg|json_group_(array|object|structure))$/;
+
 /**
  * Names the first thing in a query that makes one row's result depend on other rows, such as an aggregate.
  * Throws unless the text is one SELECT. `table` is the name under which the query reads the batch.
@@ -30,7 +33,12 @@ export async function findCrossRowFeature(
     throw new MillraceError('INVALID_PLAN', `The SQL must be one SELECT: ${reason}.${hint}`);
   }
   const nodes = [...nodesOf(tree)];
-  const readsBatch = (node: Record<string, unknown>): boolean => String(node.table_name).toLowerCase() === table;
+  const tables = new Set([table]);
+  const readsBatch = (node: Record<string, unknown>): boolean => tables.has(String(node.table_name).toLowerCase());
+  // A WITH query that reads the batch stands for it.
+  for (const { key, value } of nodes) {
+    if (typeof key === 'string' && [...nodesOf(value)].some(readsBatch)) tables.add(key.toLowerCase());
+  }
   const feature = nodes.map(featureOf).find((found) => found !== undefined);
   if (feature) return feature;
   if (nodes.some((node) => node.type === 'JOIN' && [...nodesOf(node)].filter(readsBatch).length > 1))
@@ -45,6 +53,7 @@ export async function findCrossRowFeature(
 }
 
 function featureOf(node: Record<string, unknown>): string | undefined {
+  if (AGGREGATE_MACROS.test(String(node.function_name))) return `the aggregate ${node.function_name}`;
   if (node.class === 'WINDOW') return ACROSS_ROWS.get('WINDOW');
   if (node.type === 'ORDER_MODIFIER' && Array.isArray(node.orders) && node.orders.length === 0) return undefined;
   if (Array.isArray(node.group_expressions) && node.group_expressions.length > 0) return 'GROUP BY';

@@ -145,7 +145,9 @@ export class SqlError extends MillraceError {
     } else {
       super('SQL_FAILED', message, { retryable: message.startsWith('IO Error') });
     }
-    this.isAboutData = /^(Conversion|Invalid Input|Out of Range) Error|^Not implemented Error: Unknown TimeZone/.test(message);
+    this.isAboutData = /^(Conversion|Invalid Input|Out of Range) Error|^Not implemented Error: Unknown TimeZone/.test(
+      message,
+    );
   }
 }
 

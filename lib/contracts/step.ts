@@ -31,6 +31,8 @@ export interface SqlStep extends BoundStepBase {
   readonly isRowWise: boolean;
   /** Expressions over the input that fail where the step does. They find bad rows faster than bisection. */
   probes?(batchTimeMs: number): readonly string[];
+  /** Where the step raises an error of its own, which a probe cannot: expressions for its text, null on a good row. */
+  faults?(batchTimeMs: number): readonly string[];
 }
 
 export interface RunStep extends BoundStepBase {

@@ -2,7 +2,7 @@ import { decimalFromText } from './decimal.ts';
 import { isRecord } from './json.ts';
 import { dateToDays, timestampToMicros } from './time.ts';
 import { type DataType, type Field, typeToDdl } from './types.ts';
-import { previewValue } from './value-text.ts';
+import { previewValue, valueToJson } from './value-text.ts';
 
 /**
  * A checked value in the form that a table stores. DECIMAL is its unscaled bigint, TIMESTAMP a bigint of microseconds,
@@ -128,6 +128,10 @@ function mapConverter(key: Encoder, item: Encoder): (value: unknown) => Cell | u
   return (value) => {
     const isPlain = isRecord(value) && [Object.prototype, null].includes(Object.getPrototypeOf(value));
     const entries = value instanceof Map ? [...value] : isPlain ? Object.entries(value) : undefined;
-    return entries?.map(([name, held]) => [key(name), item(held)]);
+    const cells = entries?.map(([name, held]) => [key(name), item(held)]);
+    // Keys that differ in JavaScript can be one value of their type, as two Dates or '1' and '1.0' can.
+    const keys = cells?.map(([name]) => (typeof name === 'object' ? valueToJson(name) : name));
+    if (keys && new Set(keys).size < keys.length) throw new ValueError(`${previewValue(value)} has a key twice`);
+    return cells;
   };
 }

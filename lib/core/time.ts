@@ -1,5 +1,8 @@
 const DAY_MS = 86_400_000;
 
+/** How far a Date reaches on either side of 1970. */
+export const MAX_DAYS = 100_000_000;
+
 /** A Date holds milliseconds. The rest of an instant waits here, for as long as that Date keeps its time. */
 const exactInstants = new WeakMap<Date, { readonly atMs: number; readonly extraMicros: number }>();
 
@@ -28,7 +31,9 @@ export function timestampToText(date: Date): string {
   return exact?.atMs === date.getTime() ? `${text.slice(0, -1)}${String(exact.extraMicros).padStart(3, '0')}Z` : text;
 }
 
+/** A day that no Date reaches is described, for the bad record that it makes. */
 export function dateFromDays(days: number): string {
+  if (Math.abs(days) > MAX_DAYS) return `${days} days from 1970`;
   return new Date(days * DAY_MS).toISOString().slice(0, -14);
 }
 

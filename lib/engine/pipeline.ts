@@ -27,6 +27,22 @@ export async function bindPipeline(
   source: Source<unknown>,
   context: SourceContext,
 ): Promise<Pipeline> {
+  const opened: BoundStep[] = [];
+  try {
+    return await bindParts(plan, source, context, opened);
+  } catch (error) {
+    // A join may have connected to learn its table's columns.
+    await closeSteps(opened);
+    throw error;
+  }
+}
+
+async function bindParts(
+  plan: QueryPlan,
+  source: Source<unknown>,
+  context: SourceContext,
+  opened: BoundStep[],
+): Promise<Pipeline> {
   const inputSchema = await askSource(source, () => source.schema(context));
   const settings = {
     outputMode: plan.outputMode,
@@ -35,7 +51,7 @@ export async function bindPipeline(
     partitionAligned: plan.partitionAligned,
     isOneOff: plan.saveMode !== undefined,
   };
-  const transform = await bindTransform(plan.steps, inputSchema, settings, context);
+  const transform = await bindTransform(plan.steps, inputSchema, settings, context, opened);
   const layout = layoutOf(source, transform.stateful !== undefined && !plan.partitionAligned);
 
   const outputs = [];
@@ -44,6 +60,7 @@ export async function bindPipeline(
     const steps = await bindSteps(output.steps, transform.schema, context).catch((error: unknown) => {
       throw located(`sink ${sink.name}`, error, 'INVALID_PLAN');
     });
+    opened.push(...steps);
     outputs.push({
       ...mainTarget(plan, sink, outputSchema(steps, transform.schema), keysAfter(transform.stateful?.keys, steps)),
       steps,

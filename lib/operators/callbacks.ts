@@ -16,6 +16,9 @@ export function flatMap<Row>(output: AnySchema | undefined, callback: (row: Row)
   return eachRow<Row>('flatMap', output, (row) => {
     const rows = callback(row);
     refusePromise(rows);
+    if (typeof rows?.[Symbol.iterator] !== 'function') {
+      throw new Misuse(`the callback returned ${previewValue(rows)}. Return a list of rows, which may be empty.`);
+    }
     return [...rows];
   });
 }

@@ -3,8 +3,10 @@ import { NOT_NULLABLE } from '../core/cells.ts';
 import { MillraceError } from '../core/errors.ts';
 import { type DataType, type Field, typeToDdl } from '../core/types.ts';
 
-const EXACT_NUMBERS = ['tinyint', 'smallint', 'int', 'bigint', 'decimal'];
-const NUMBERS = [...EXACT_NUMBERS, 'float', 'double'];
+const INTEGERS = ['tinyint', 'smallint', 'int', 'bigint'];
+const FLOATING = ['float', 'double'];
+const EXACT_NUMBERS = [...INTEGERS, 'decimal'];
+const NUMBERS = [...EXACT_NUMBERS, ...FLOATING];
 const INNER_NULL = 'it holds a null in a field or an element that is not nullable';
 
 /**
@@ -20,20 +22,37 @@ export function convertSql(value: string, from: DataType, to: Field): string {
     );
   }
   const cast = `CAST(${value} AS ${sqlType(to.type)})`;
-  const column = `column "${to.name}": `;
-  const mayChange = sqlType(from) !== sqlType(to.type) && to.type.kind !== 'double' && to.type.kind !== 'float';
-  const advice = literal(` does not fit ${typeToDdl(to.type)}. To round it, say so with round() or CAST.`);
-  const isChanged = `CAST(TRY_${cast} AS ${sqlType(from)}) IS DISTINCT FROM ${value}`;
-  const unchanged = mayChange
-    ? `CASE WHEN ${isChanged} THEN error(${literal(column)} || CAST(${value} AS VARCHAR) || ${advice}) ELSE ${cast} END`
-    : cast;
-  const holdsNull = innerNullSql(value, from, to.type, 0);
-  const converted = holdsNull
-    ? `CASE WHEN ${holdsNull} THEN error(${literal(column + INNER_NULL)}) ELSE ${unchanged} END`
-    : unchanged;
+  const cases = faultsOf(value, from, to).map(([test, reason]) => `WHEN ${test} THEN error(${reason})`);
+  const converted = cases.length > 0 ? `CASE ${cases.join(' ')} ELSE ${cast} END` : cast;
   // Unlike a CASE, coalesce computes the value once.
-  const mustBePresent = from.nullable && !to.type.nullable;
-  return mustBePresent ? `coalesce(${converted}, error(${literal(column + NOT_NULLABLE)}))` : converted;
+  return from.nullable && !to.type.nullable
+    ? `coalesce(${converted}, error(${reasonSql(to, NOT_NULLABLE)}))`
+    : converted;
+}
+
+/** SQL for the text of the error that `convertSql` raises on a row, or null. Undefined when it raises none. */
+export function conversionFaultSql(value: string, from: DataType, to: Field): string | undefined {
+  const faults = faultsOf(value, from, to);
+  if (from.nullable && !to.type.nullable) faults.push([`${value} IS NULL`, reasonSql(to, NOT_NULLABLE)]);
+  const cases = faults.map(([test, reason]) => `WHEN ${test} THEN ${reason}`);
+  return cases.length > 0 ? `CASE ${cases.join(' ')} END` : undefined;
+}
+
+/** The ways in which a value that is not null can fail to fit, each as SQL for a test and for its reason. */
+function faultsOf(value: string, from: DataType, to: Field): [string, string][] {
+  const faults: [string, string][] = [];
+  const holdsNull = innerNullSql(value, from, to.type, 0);
+  if (holdsNull) faults.push([holdsNull, reasonSql(to, INNER_NULL)]);
+  // As in reading: a fraction becomes the nearest floating-point number, and a whole number must stay as it is.
+  const takesNearest = FLOATING.includes(to.type.kind) && !INTEGERS.includes(from.kind);
+  if (sqlType(from) === sqlType(to.type) || takesNearest) return faults;
+  const advice = literal(` does not fit ${typeToDdl(to.type)}. To round it, say so with round() or CAST.`);
+  const isChanged = `CAST(TRY_CAST(${value} AS ${sqlType(to.type)}) AS ${sqlType(from)}) IS DISTINCT FROM ${value}`;
+  return [...faults, [isChanged, `${reasonSql(to, '')} || CAST(${value} AS VARCHAR) || ${advice}`]];
+}
+
+function reasonSql({ name }: Field, problem: string): string {
+  return literal(`column "${name}": ${problem}`);
 }
 
 /** SQL that is true when a value holds a null that `to` does not allow. Undefined when no value of `from` can. */

@@ -1,6 +1,7 @@
 import { userSql } from '../batch/expression.ts';
 import { identifier, sqlType } from '../batch/sql.ts';
 import { findCrossRowFeature } from '../batch/syntax.ts';
+import { calls } from '../batch/tokens.ts';
 import type { Workspace } from '../contracts/workspace.ts';
 import { MillraceError } from '../core/errors.ts';
 import type { AnySchema } from '../core/schema.ts';
@@ -19,12 +20,15 @@ export function shapeOf(schema: AnySchema): string {
 
 /** The columns that a select list gives on rows of `input`. It must work row by row. */
 export async function describeRowWise(list: string, input: AnySchema, workspace: Workspace): Promise<readonly Field[]> {
-  const select = `SELECT ${userSql(list, 0)} FROM ${shapeOf(input)}`;
+  const select = `SELECT ${userSql(list, 0, input)} FROM ${shapeOf(input)}`;
   const known = remembered.get(select);
   if (known) return known;
+  // It would match the origin's columns too.
+  if (calls(list, 'columns'))
+    throw new MillraceError('INVALID_PLAN', 'COLUMNS() works only in a sql step. Name the columns.');
   // Most expressions plainly are row-wise, and asking DuckDB which functions aggregate takes 20 ms.
   const isPlain = !/\b(over|distinct)\b/i.test(list);
-  const probe = `SELECT ${userSql(list, 0)}, _mr_row FROM (SELECT *, 0 AS _mr_row FROM ${shapeOf(input)})`;
+  const probe = `SELECT ${userSql(list, 0, input)}, _mr_row FROM (SELECT *, 0 AS _mr_row FROM ${shapeOf(input)})`;
   const probed = isPlain ? await workspace.describe(probe).catch(() => undefined) : undefined;
   const feature = probed ? undefined : await findCrossRowFeature(select, '', workspace);
   if (feature) {

@@ -37,29 +37,40 @@ export async function withoutFailingRows(step: SqlStep, input: StoredFrame, cont
   }
 
   /** Undefined when TRY cannot wrap the expressions, as with a subquery or a volatile function. */
-  async function probe(expressions: readonly string[]): Promise<RefusedRow[] | undefined> {
+  async function probe(expressions: readonly string[], faults: readonly string[]): Promise<RefusedRow[] | undefined> {
+    const fault = `coalesce(${[...faults.map((sql) => `TRY(${sql})`), 'NULL::VARCHAR'].join(', ')})`;
     const failing = await workspace
       .query(
-        `SELECT _mr_index FROM ${table} WHERE TRY(row(${expressions.join(', ')})) IS NULL${keepsRaw ? '' : ' LIMIT 1'}`,
+        `SELECT _mr_index, ${fault} AS _mr_fault FROM ${table}
+         WHERE _mr_fault IS NOT NULL OR TRY(row(${expressions.join(', ')})) IS NULL${keepsRaw ? '' : ' LIMIT 1'}`,
       )
       .catch(() => undefined);
     if (!failing) return undefined;
     const found: RefusedRow[] = [];
-    for (const index of failing.map((row) => Number(row._mr_index))) {
-      if (found.length < MAX_EXPLAINED_ROWS) found.push(...(await bisect(index, index + 1)));
-      else found.push({ index, reason: `an expression failed on this row: ${expressions.join(', ').trim()}` });
+    const unexplained = `an expression failed on this row: ${expressions.join(', ').replace(/\s+/g, ' ')}`;
+    let explained = 0;
+    for (const row of failing) {
+      const index = Number(row._mr_index);
+      if (typeof row._mr_fault === 'string') found.push({ index, reason: row._mr_fault });
+      else if (explained++ < MAX_EXPLAINED_ROWS) found.push(...(await bisect(index, index + 1)));
+      else found.push({ index, reason: unexplained });
     }
     return found;
   }
 
-  const without = (rows: readonly RefusedRow[]): string =>
-    rowsWhere(`NOT list_contains(${literal(JSON.stringify(rows.map((row) => row.index)))}::BIGINT[], _mr_index)`);
+  /** A table, so that the optimizer cannot move the step's filter in front of this one. */
+  async function without(rows: readonly RefusedRow[]): Promise<string> {
+    const indexes = `SELECT unnest(${literal(JSON.stringify(rows.map((row) => row.index)))}::BIGINT[])`;
+    const others = `SELECT * EXCLUDE (_mr_index) FROM ${table} WHERE _mr_index NOT IN (${indexes}) ORDER BY _mr_index`;
+    return (await workspace.createTable(others)).name;
+  }
 
-  const probed = step.probes && (await probe(step.probes(batchTimeMs)));
-  const isComplete = probed && probed.length > 0 && (!keepsRaw || !(await errorIn(without(probed))));
+  const probed = step.probes && (await probe(step.probes(batchTimeMs), step.faults?.(batchTimeMs) ?? []));
+  const others = probed && probed.length > 0 ? await without(probed) : undefined;
+  const isComplete = probed && others !== undefined && (!keepsRaw || !(await errorIn(others)));
   const failed = isComplete ? probed : await bisect(0, input.rowCount);
   const blameless = input.rowCount === 0 ? await errorIn(input.relation) : undefined;
   if (blameless) throw located(`step ${step.name}`, blameless, 'SQL_FAILED');
   for (const record of await badRecordsAt(input, failed, step.name, workspace)) context.reject(record);
-  return { schema: input.schema, relation: without(failed) };
+  return { schema: input.schema, relation: isComplete ? others : await without(failed) };
 }

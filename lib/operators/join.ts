@@ -2,6 +2,7 @@ import * as z from 'zod';
 import { numbered, store } from '../batch/frame.ts';
 import { ORIGIN_FIELDS } from '../batch/origin.ts';
 import { identifier } from '../batch/sql.ts';
+import type { Deferred } from '../contracts/provider.ts';
 import type { StaticTable } from '../contracts/static-table.ts';
 import type { RunStep, Step } from '../contracts/step.ts';
 import { MillraceError } from '../core/errors.ts';
@@ -24,9 +25,15 @@ export const joinOptions = declareOptions('join', {
     .describe('How long a warm process uses the table before it reads it again.'),
 });
 
+export type TableRef<Row = unknown> = StaticTable<Row> | Deferred<StaticTable<Row>>;
+
+export async function loadTable(ref: TableRef): Promise<StaticTable<unknown>> {
+  return 'read' in ref ? ref : ref.load('table');
+}
+
 /** Shows its table, so that a test can put rows of its own in that place. */
 export interface JoinStep extends Step {
-  readonly table: StaticTable<unknown>;
+  readonly table: TableRef;
   /** The stream's columns that are matched. */
   readonly on: readonly string[];
   withTable(table: StaticTable<unknown>): Step;
@@ -36,7 +43,7 @@ export function isJoin(step: object): step is JoinStep {
   return 'withTable' in step;
 }
 
-export function join(table: StaticTable<unknown>, options: OptionsIn<typeof joinOptions>): JoinStep {
+export function join(table: TableRef, options: OptionsIn<typeof joinOptions>): JoinStep {
   const settings = joinOptions.parse(options);
   return {
     name: 'join',
@@ -44,7 +51,7 @@ export function join(table: StaticTable<unknown>, options: OptionsIn<typeof join
     on: keyPairs(settings.on).map(([left]) => left),
     withTable: (other) => join(other, options),
     async bind(input, context) {
-      const cache = TableCache.hold(table);
+      const cache = TableCache.hold(await loadTable(table));
       try {
         return bindJoin(input, await cache.schema(context), settings, cache);
       } catch (error) {

@@ -61,7 +61,8 @@ export function projection(name: string, columns: readonly Projected[]): SqlStep
     name,
     schema: new Schema(columns.map((column) => ({ name: column.name, type: column.type }))),
     isRowWise: true,
-    select: (relation, atMs) => inOrder(expressions, relation, (rows) => `SELECT ${list(atMs)}, ${ORIGIN_COLUMNS} FROM ${rows}`),
+    select: (relation, atMs) =>
+      inOrder(expressions, relation, (rows) => `SELECT ${list(atMs)}, ${ORIGIN_COLUMNS} FROM ${rows}`),
   };
   if (repeatsRows(expressions)) return step;
   return {
@@ -93,7 +94,10 @@ export function where(condition: string): Step {
         );
       }
       if (repeatsRows(condition) && !hasSubquery(condition)) {
-        throw new MillraceError('INVALID_PLAN', 'a condition cannot unnest a list. Use explode first, or list_contains().');
+        throw new MillraceError(
+          'INVALID_PLAN',
+          'a condition cannot unnest a list. Use explode first, or list_contains().',
+        );
       }
       const test = (atMs: number): string => `(${userSql(condition, atMs, input)})`;
       const columns = `${columnList(input)}, ${ORIGIN_COLUMNS}`;
@@ -101,7 +105,8 @@ export function where(condition: string): Step {
         name: 'where',
         schema: input,
         isRowWise: true,
-        select: (relation, atMs) => inOrder(condition, relation, (rows) => `SELECT ${columns} FROM ${rows} WHERE ${test(atMs)}`),
+        select: (relation, atMs) =>
+          inOrder(condition, relation, (rows) => `SELECT ${columns} FROM ${rows} WHERE ${test(atMs)}`),
         probes: (atMs) => [test(atMs)],
         sourceOf: (column) => column,
       };
@@ -143,7 +148,10 @@ export function conform(target: AnySchema): Step {
   return columnStep('as', (input) =>
     target.fields.map((field) => {
       const { name, type } = input.require(field.name, 'the schema');
-      return { ...converted(field, () => identifier(name), type), source: sqlType(type) === sqlType(field.type) ? name : undefined };
+      return {
+        ...converted(field, () => identifier(name), type),
+        source: sqlType(type) === sqlType(field.type) ? name : undefined,
+      };
     }),
   );
 }

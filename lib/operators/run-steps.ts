@@ -1,3 +1,4 @@
+import { rejectWhere } from '../batch/bad-rows.ts';
 import { store } from '../batch/frame.ts';
 import { SqlError } from '../batch/workspace.ts';
 import type { SourceContext } from '../contracts/source.ts';
@@ -6,6 +7,7 @@ import type { Frame, StoredFrame } from '../contracts/workspace.ts';
 import { located, MillraceError, messageOf } from '../core/errors.ts';
 import type { AnySchema } from '../core/schema.ts';
 import { withoutFailingRows } from './failing-rows.ts';
+import { timeFaultSql } from './time-range.ts';
 
 /** For what Spark's SQL accepts and DuckDB's does not. */
 const HINTS: readonly (readonly [RegExp, string])[] = [
@@ -23,6 +25,7 @@ export async function bindSteps(
     try {
       bound.push(await step.bind(outputSchema(bound, input), context));
     } catch (error) {
+      await closeSteps(bound);
       if (!(error instanceof SqlError)) throw located(`step ${step.name}`, error, 'SOURCE_FAILED');
       const problem = messageOf(error).replace(/\s+/g, ' ');
       const hint = HINTS.find(([pattern]) => pattern.test(problem))?.[1] ?? '';
@@ -48,11 +51,28 @@ export async function runSteps(steps: readonly BoundStep[], input: Frame, contex
     if ('select' in step) {
       fused.push(step);
     } else {
-      frame = await step.run(await runFused(fused, frame, context), context);
+      frame = await step.run(await runSql(fused, frame, context), context);
       fused = [];
     }
   }
-  return runFused(fused, frame, context);
+  return runSql(fused, frame, context);
+}
+
+/** Runs the steps, and sets aside the rows in which they computed a time that a row cannot hold. */
+async function runSql(steps: readonly SqlStep[], input: Frame, context: StepContext): Promise<StoredFrame> {
+  let output = await runFused(steps, input, context);
+  for (const step of steps) {
+    const fault = timeFaultSql(output.schema.fields.filter(({ name }) => computerOf(name, steps) === step));
+    if (fault && output.rowCount > 0) output = await rejectWhere(output, fault, step.name, context);
+  }
+  return output;
+}
+
+/** The last of the steps that may have changed an output column. */
+function computerOf(column: string, steps: readonly SqlStep[]): SqlStep | undefined {
+  const last = steps.at(-1);
+  const source = last?.sourceOf?.(column);
+  return source === undefined ? last : computerOf(source, steps.slice(0, -1));
 }
 
 /** Tries the steps as one statement. When a value makes that fail, it goes step by step to set the bad rows aside. */

@@ -1,12 +1,11 @@
 import { userSql } from '../batch/expression.ts';
 import { NO_ORIGIN } from '../batch/origin.ts';
-import { columnList } from '../batch/sql.ts';
+import { columnList, identifier, sqlType } from '../batch/sql.ts';
 import { findCrossRowFeature } from '../batch/syntax.ts';
 import type { Step } from '../contracts/step.ts';
 import { MillraceError } from '../core/errors.ts';
 import { Schema } from '../core/schema.ts';
 import { shapeOf } from './describe.ts';
-import { castColumns } from './projections.ts';
 
 const TABLE = 'batch';
 
@@ -16,7 +15,7 @@ export function sql(query: string, perBatch: boolean): Step {
   return {
     name: 'sql',
     async bind(input, { workspace }) {
-      const feature = await findCrossRowFeature(userSql(text, 0), TABLE, workspace);
+      const feature = await findCrossRowFeature(userSql(text, 0, input), TABLE, workspace);
       if (feature && !perBatch) {
         throw new MillraceError(
           'INVALID_PLAN',
@@ -25,13 +24,19 @@ export function sql(query: string, perBatch: boolean): Step {
         );
       }
       const over = (relation: string, atMs: number): string =>
-        `WITH ${TABLE} AS (SELECT ${columnList(input)} FROM ${relation}) FROM (${userSql(text, atMs)})`;
+        `WITH ${TABLE} AS (SELECT ${columnList(input)} FROM ${relation}) FROM (${userSql(text, atMs, input)})`;
       const schema = new Schema(await workspace.describe(over(shapeOf(input), 0)));
+      // A type that a row cannot hold, such as UUID or HUGEINT, becomes the nearest that it can.
+      const casts = schema.fields.map(
+        ({ name, type }) => `CAST(${identifier(name)} AS ${sqlType(type)}) AS ${identifier(name)}`,
+      );
       return {
         name: 'sql',
         schema,
         isRowWise: feature === undefined,
-        select: (relation, atMs) => `SELECT ${castColumns(schema)}, ${NO_ORIGIN} FROM (${over(relation, atMs)})`,
+        // By position: the name that DuckDB gives a bare now() holds the batch's time.
+        select: (relation, atMs) =>
+          `SELECT ${casts.join(', ')}, ${NO_ORIGIN} FROM (${over(relation, atMs)}) AS _mr_(${columnList(schema)})`,
       };
     },
   };

@@ -36,11 +36,13 @@ export interface TransformSettings {
 /** The steps whose rows no longer say which partition they came from. */
 const LOSES_ORIGIN = ['sql', 'mapBatch', 'aggregate', 'flatMapGroupsWithState'];
 
+/** `opened` is told of each stateless step that is bound. If a later part of the plan is refused, close those. */
 export async function bindTransform(
   steps: readonly PlanStep[],
   input: AnySchema,
   settings: TransformSettings,
   context: SourceContext,
+  opened: BoundStep[] = [],
 ): Promise<Transform> {
   checkOrder(steps, settings.outputMode);
   const { outputMode, keepsLateRows, isOneOff } = settings;
@@ -53,6 +55,7 @@ export async function bindTransform(
     if ('bind' in step) {
       const bound = await bindSteps([step], schema, context);
       pending.push(...bound);
+      opened.push(...bound);
       schema = outputSchema(bound, schema);
       eventTime = bound.reduce(eventTimeAfter, eventTime);
     } else if ('bindState' in step) {

@@ -1,13 +1,13 @@
-import type { StaticTable } from '../contracts/static-table.ts';
 import type { Step } from '../contracts/step.ts';
 import type { ColumnType } from '../core/column-type.ts';
 import type { AnySchema, Schema } from '../core/schema.ts';
 import type { AnyRow } from '../core/types.ts';
 import * as callbacks from '../operators/callbacks.ts';
 import { explode } from '../operators/explode.ts';
-import { join } from '../operators/join.ts';
+import { join, type TableRef } from '../operators/join.ts';
 import { type FromJsonOptions, fromJson, toJson } from '../operators/json-columns.ts';
 import * as projections from '../operators/projections.ts';
+import { select } from '../operators/select.ts';
 import { sql } from '../operators/sql-step.ts';
 import type { Batch } from './batch.ts';
 import type { Stream } from './stream.ts';
@@ -37,12 +37,12 @@ export abstract class Transformable<Row, Kind extends keyof Kinds<Row>> {
 
   /** Keeps these columns, in this order. */
   select<Name extends ColumnOf<Row>>(...columns: readonly Name[]): Kinds<Simplify<Pick<Row, Name>>>[Kind] {
-    return this.with<Simplify<Pick<Row, Name>>>(projections.select(columns));
+    return this.with<Simplify<Pick<Row, Name>>>(select(columns));
   }
 
   /** Computes new columns: `selectExpr('id', 'delay * 60 AS seconds')`. Follow it with `as` to give them types. */
   selectExpr(...expressions: readonly string[]): Kinds<AnyRow>[Kind] {
-    return this.with<AnyRow>(projections.select(expressions));
+    return this.with<AnyRow>(select(expressions));
   }
 
   /** Keeps the schema's columns and gives them its types. A value that would change makes a bad record. */
@@ -113,7 +113,7 @@ export abstract class Transformable<Row, Kind extends keyof Kinds<Row>> {
 
   /** Adds the columns of a static table's matching rows: `join(mysqlTable({ ... }), { on: 'customer', how: 'left' })`. */
   join<Other, const On extends JoinKeys<Row>, How extends 'inner' | 'left' = 'inner'>(
-    table: StaticTable<Other>,
+    table: TableRef<Other>,
     options: { readonly on: On; readonly how?: How; readonly refreshInterval?: string },
   ): Kinds<Joined<Row, Other, On, How>>[Kind] {
     return this.with<Joined<Row, Other, On, How>>(join(table, options));

@@ -1,5 +1,6 @@
 import type { Sink } from '../contracts/sink.ts';
 import type { Source } from '../contracts/source.ts';
+import type { StaticTable } from '../contracts/static-table.ts';
 import type { Schema } from '../core/schema.ts';
 import { once } from '../core/settle.ts';
 import type { AnyRow } from '../core/types.ts';
@@ -8,7 +9,7 @@ import { factoryOf, findProvider, type ProviderRef } from './find-provider.ts';
 type Options = Readonly<Record<string, unknown>>;
 
 /**
- * Chooses a connector as Spark's `format` does. Use the result as a source or as a sink.
+ * Chooses a connector as Spark's `format` does. Use the result as a source, a sink or the table of a join.
  *
  * It takes a built-in name in any case (`mysql` or `jdbc`, `kafka`, `csv`, `rate`, `console`, ...), a provider, or a
  * module that exports one. A specifier in a string is resolved from the working folder when the query runs, so a
@@ -36,6 +37,11 @@ export class Format<Row = AnyRow> {
     return factoryOf(provider, 'sink').create(merged({ name: provider.name }, this.#options));
   });
 
+  /** Likewise, so that a join inside `foreachBatch` keeps its rows. */
+  readonly #table = once(async () =>
+    factoryOf(await findProvider(this.#provider, process.cwd()), 'table').create(this.#options),
+  );
+
   constructor(provider: ProviderRef, options: Options) {
     this.#provider = provider;
     this.#options = options;
@@ -60,8 +66,10 @@ export class Format<Row = AnyRow> {
 
   /** Called by the query, when it starts. */
   load(role: 'sink'): Promise<Sink>;
+  load(role: 'table'): Promise<StaticTable<Row>>;
   load(role: 'source'): Promise<Source<Row>>;
-  async load(role: 'sink' | 'source'): Promise<Sink | Source<unknown>> {
+  async load(role: 'sink' | 'table' | 'source'): Promise<Sink | StaticTable<unknown> | Source<unknown>> {
+    if (role === 'table') return this.#table();
     if (role === 'sink') return this.#sink();
     return factoryOf(await findProvider(this.#provider, process.cwd()), role).create(this.#options);
   }

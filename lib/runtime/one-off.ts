@@ -27,20 +27,25 @@ export async function writeOnce(plan: QueryPlan, mode: SaveMode, base: Runtime):
     runtime,
   );
   const deadline = new Deadline(runtime.clock);
+  // The engine closes only the sinks that it opens, and asking whether a target exists may connect too.
+  let unopened: Pipeline['outputs'] = [];
   try {
     const { pipeline } = await engine.session(deadline);
+    unopened = pipeline.outputs;
     const taken =
       mode === 'errorIfExists' || mode === 'ignore' ? await existingTarget(pipeline, runtime, deadline) : undefined;
-    if (taken === undefined) await engine.tick({ deadline, maxBatches: 1 });
-    else if (mode === 'errorIfExists') {
+    if (taken === undefined) {
+      unopened = [];
+      await engine.tick({ deadline, maxBatches: 1 });
+    } else if (mode === 'errorIfExists') {
       throw new MillraceError(
         'ALREADY_EXISTS',
         `sink ${taken}: its target exists already. Use the mode append or overwrite.`,
       );
     }
   } finally {
+    await Promise.allSettled(unopened.map(async ({ sink }) => sink.close?.()));
     await engine.close();
-    await Promise.allSettled(plan.outputs.map(async ({ sink }) => 'name' in sink && sink.close?.()));
   }
 }
 

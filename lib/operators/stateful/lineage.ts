@@ -8,7 +8,7 @@ import type { EventTime } from './operator.ts';
 export function keysAfter(keys: readonly string[] | undefined, steps: readonly BoundStep[]): string[] | undefined {
   let names = keys && [...keys];
   for (const step of steps) {
-    const next = isOneToOne(step) ? names?.flatMap((name) => nameAfter(name, step) ?? []) : undefined;
+    const next = step.sourceOf ? names?.flatMap((name) => nameAfter(name, step) ?? []) : undefined;
     names = next?.length === names?.length ? next : undefined;
   }
   return names;
@@ -24,10 +24,4 @@ export function eventTimeAfter(eventTime: EventTime | undefined, step: BoundStep
 function nameAfter(column: string, step: BoundStep): string | undefined {
   const copies = step.schema.names.filter((name) => step.sourceOf?.(name)?.toLowerCase() === column.toLowerCase());
   return copies.includes(column) ? column : copies[0];
-}
-
-/** An expression that unnests a list keeps the other columns as they are, and yet repeats them. */
-function isOneToOne(step: BoundStep): boolean {
-  const unnests = 'select' in step && /\b(unnest|unlist|generate_subscripts)\s*\(/i.test(step.select('input', 0));
-  return step.sourceOf !== undefined && !unnests;
 }

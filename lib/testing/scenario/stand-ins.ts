@@ -6,7 +6,7 @@ import type { Step } from '../../contracts/step.ts';
 import { MillraceError, messageOf } from '../../core/errors.ts';
 import type { AnySchema } from '../../core/schema.ts';
 import { type LiveBatch, loadSink, loadSource, type QueryPlan, type SinkRef } from '../../engine/query-plan.ts';
-import { isJoin, type JoinStep } from '../../operators/join.ts';
+import { isJoin, type JoinStep, loadTable } from '../../operators/join.ts';
 import { Feed } from './feed.ts';
 import type { Life } from './life.ts';
 
@@ -87,7 +87,8 @@ export class StandIns {
       throw new MillraceError('INVALID_OPTION', `The query joins a table on ${on}. ${advice}`);
     }
     return {
-      schema: (context) => schemaOf(table, given.schema, `the table on ${on}`, context),
+      schema: async (context) =>
+        given.schema ?? schemaOf(await loadTable(table), undefined, `the table on ${on}`, context),
       read: (into) => into.addRows(given.rows, { place: `the table on ${on}, row` }),
     };
   }

@@ -7,6 +7,7 @@ import { explode } from '../../operators/explode.ts';
 import { join, joinOptions } from '../../operators/join.ts';
 import { fromJson, fromJsonOptions, toJson } from '../../operators/json-columns.ts';
 import * as projections from '../../operators/projections.ts';
+import { select as selectColumns } from '../../operators/select.ts';
 import { sql } from '../../operators/sql-step.ts';
 import { declareStep, expressionsOption, optionsOf, type StepKind } from './step-kind.ts';
 
@@ -22,7 +23,7 @@ const where = declareStep(
 const select = declareStep(
   declareOptions('select', { columns: expressionsOption.describe('Names, `*`, or `expression AS name`.') }),
   { description: 'Keeps or computes these columns, in this order.', shorthand: 'columns' },
-  ({ columns }) => projections.select(columns),
+  ({ columns }) => selectColumns(columns),
 );
 
 const exploding = (name: string, description: string, isOuter: boolean): StepKind<Step> =>

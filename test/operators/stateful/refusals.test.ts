@@ -89,7 +89,7 @@ test.each([
     ['since', 'window_end', 'j'],
   ],
   ['a star', (s) => s.selectExpr('*', 'count + 1 AS more'), ['window_start', 'window_end', 'k']],
-  ['a star that replaces a key', (s) => s.selectExpr('* REPLACE (lower(k) AS k)'), undefined],
+  ['a star that replaces a key', (s) => s.selectExpr('* EXCEPT (k)', 'lower(k) AS k'), undefined],
   ['a step that multiplies rows', (s) => s.withColumn('x', '[1, 2]').explode('x'), undefined],
   ['a select that multiplies rows', (s) => s.selectExpr('*', 'unnest([1, 2]) AS x'), undefined],
   ['an overwritten key', (s) => s.withColumn('k', 'lower(k)'), undefined],

@@ -1,6 +1,7 @@
 import { userSql } from '../../../batch/expression.ts';
 import { numbered } from '../../../batch/frame.ts';
 import { columnList, identifier, sqlType } from '../../../batch/sql.ts';
+import { nameOf } from '../../../batch/tokens.ts';
 import { SqlError } from '../../../batch/workspace.ts';
 import type { SqlStep, StepContext } from '../../../contracts/step.ts';
 import type { Frame, Workspace } from '../../../contracts/workspace.ts';
@@ -102,6 +103,7 @@ export class Aggregates {
       name: 'aggregate',
       schema: input.schema,
       isRowWise: true,
+      sourceOf: (column) => column,
       select: (relation, atMs) => `SELECT *, ${list(atMs)} FROM ${relation}`,
       probes: (atMs) => this.#computed.map(({ sql }) => sql(atMs)),
     };
@@ -129,7 +131,7 @@ export class Aggregates {
       throw error instanceof SqlError ? error : located(`"${text}"`, error, 'INVALID_PLAN');
     });
     const name = `_mr_a${this.#computed.length}`;
-    this.#computed.push({ name, sql: (atMs) => `CAST((${userSql(text, atMs)}) AS ${sqlType(type)})` });
+    this.#computed.push({ name, sql: (atMs) => `CAST((${userSql(text, atMs, input)}) AS ${sqlType(type)})` });
     return { text, type, sql: name };
   }
 }
@@ -137,7 +139,7 @@ export class Aggregates {
 const EVERY_ROW: Operand = { text: '*', type: { kind: 'int', nullable: false }, sql: '*' };
 
 function columnNamed(text: string, input: AnySchema): Field | undefined {
-  const quoted = /^"((?:[^"]|"")*)"$/.exec(userSql(text, 0).trim())?.[1]?.replaceAll('""', '"');
-  if (quoted !== undefined) return input.require(quoted, 'the aggregate');
-  return /^[\p{L}_][\p{L}\p{N}_]*$/u.test(text) ? input.find(text) : undefined;
+  const name = nameOf(text);
+  if (name === undefined) return undefined;
+  return name === text ? input.find(name) : input.require(name, 'the aggregate');
 }

@@ -1,7 +1,5 @@
+import { tokensOf } from '../../../batch/tokens.ts';
 import { invalidPlan } from '../operator.ts';
-
-const TOKEN =
-  /[eE]'(?:[^'\\]|\\.|'')*'|'(?:[^']|'')*'|"(?:[^"]|"")*"|`(?:[^`]|``)*`|\$(\w*)\$.*?\$\1\$|--[^\n]*|\/\*.*?\*\/|\.?[\p{L}\p{N}_]+|\s+|./gsu;
 
 /** One call of an aggregate function in a user's SQL. */
 export interface Call {
@@ -14,7 +12,7 @@ export interface Call {
 
 /** Splits an expression into its calls of aggregate functions and the text around them. */
 export function splitCalls(sql: string, isAggregate: (name: string) => boolean): (string | Call)[] {
-  const tokens = (sql.match(TOKEN) ?? []).map((token) => (/^(\s|--|\/\*)/.test(token) ? ' ' : token));
+  const tokens = tokensOf(sql);
   const nextAfter = (at: number): number => tokens.findIndex((token, index) => index > at && token !== ' ');
   const wordAt = (at: number): string => tokens[at]?.toLowerCase() ?? '';
   const parts: (string | Call)[] = [];

@@ -71,7 +71,7 @@ export async function bindResults(
         });
     const field = { name, type: expression.type ?? natural };
     const sql = (atMs: number): string =>
-      convertSql(`CAST((${userSql(outer, atMs)}) AS ${sqlType(natural)})`, natural, field);
+      convertSql(`CAST((${userSql(outer, atMs, scope)}) AS ${sqlType(natural)})`, natural, field);
     // Refuses types that do not convert now, rather than with the first batch.
     sql(0);
     return { ...field, sql };

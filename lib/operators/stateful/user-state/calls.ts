@@ -88,7 +88,9 @@ export async function callGroups<GroupKey, Row, State>(
   }
   for (const record of await badRecordsAt(calls.input, failed, STEP, workspace)) context.reject(record);
   // Rows that were set aside do not put a timeout off. The state is read afresh: the failed call may have changed it.
-  for await (const group of timedOut.length > 0 ? readGroups(calls, `_mr_group IN (${timedOut})`, context) : []) {
+  for await (const group of timedOut.length > 0
+    ? readGroups(calls, `_mr_group IN (SELECT unnest('[${timedOut}]'::BIGINT[]))`, context)
+    : []) {
     await call(group, []).catch((error: unknown) => Promise.reject(callbackFailed(group.key, error)));
   }
   return { rows: rows.finish().name, states: states.finish().name };
