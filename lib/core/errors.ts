@@ -1,6 +1,6 @@
 import { redact } from './redact.ts';
 
-/** Stable names for what can go wrong. docs/troubleshooting.md has a section for each. */
+/** Stable names for what can go wrong. docs/troubleshooting.md explains each. */
 export const ERROR_CODES = [
   'INVALID_OPTION',
   'INVALID_SCHEMA',

@@ -1,7 +1,7 @@
 import { collectRows } from '../batch/frame.ts';
 import { type ShowOptions, showTable } from '../batch/show.ts';
 import type { Deferred } from '../contracts/provider.ts';
-import type { Sink } from '../contracts/sink.ts';
+import type { Sink, SinkBatch, WriteContext } from '../contracts/sink.ts';
 import type { Step } from '../contracts/step.ts';
 import { Schema } from '../core/schema.ts';
 import { settleAll } from '../core/settle.ts';
@@ -10,7 +10,12 @@ import type { LiveBatch } from '../engine/query-plan.ts';
 import { Transformable } from './transformable.ts';
 
 /** A sink that takes such rows, or any rows. */
-export type SinkFor<Row> = Sink<Row> | Sink | Deferred<Sink>;
+export type SinkFor<Row> = (Sink<unknown> & TakesRows<Row>) | Deferred<Sink>;
+
+/** `Sink.addBatch` is a method, whose parameters the compiler checks loosely. Against a property it is strict. */
+interface TakesRows<Row> {
+  readonly addBatch: (batchId: number, batch: SinkBatch<Row & AnyRow>, context: WriteContext) => unknown;
+}
 
 /** A micro-batch's rows, inside `foreachBatch`. They were read once, however often they are used. */
 export class Batch<Row = AnyRow> extends Transformable<Row, 'batch'> {
