@@ -6,7 +6,7 @@ import { type Cell, rowEncoder, UnknownColumnError, ValueError } from '../core/c
 import { isRetryable, located, MillraceError, messageOf } from '../core/errors.ts';
 import { type AnySchema, Schema } from '../core/schema.ts';
 import { previewValue, valueToJson } from '../core/value-text.ts';
-import { computeRows } from './row-results.ts';
+import { computeRows, type RowWork } from './row-results.ts';
 
 export function map<Row>(output: AnySchema | undefined, callback: (row: Row) => unknown): Step {
   return eachRow<Row>('map', output, (row) => [callback(row)]);
@@ -23,11 +23,15 @@ export function flatMap<Row>(output: AnySchema | undefined, callback: (row: Row)
   });
 }
 
+/** The rows that pass stay in DuckDB, so nothing that the callback does to one can change it. */
 export function filter<Row>(predicate: (row: Row) => unknown): Step {
-  const step = eachRow<Row>('filter', undefined, (row) => {
-    const verdict = predicate({ ...row });
-    refusePromise(verdict);
-    return verdict ? [row] : [];
+  const step = callbackStep('filter', undefined, (input, schema, context) => {
+    const cellsOf = (row: Row): Cell[][] => {
+      const verdict = predicate(row);
+      refusePromise(verdict);
+      return verdict ? [[]] : [];
+    };
+    return callRows({ name: 'filter', schema, computed: [] }, cellsOf, input, context);
   });
   return {
     ...step,
@@ -65,17 +69,26 @@ export function mapBatch<Row>(
 function eachRow<Row>(name: string, output: AnySchema | undefined, callback: (row: Row) => unknown[]): Step {
   return callbackStep(name, output, (input, schema, context) => {
     const encode = resultEncoder(schema);
-    const compute = (row: Row): Cell[][] | string => {
-      try {
-        return callback(row).map(encode);
-      } catch (error) {
-        if (isRetryable(error) || error instanceof Misuse) throw located(`step ${name}`, error, 'CALLBACK_FAILED');
-        return messageOf(error);
-      }
-    };
-    const items = rowChunks(new Schema<Row>(input.schema.fields), input.relation, context.workspace);
-    return computeRows({ name, schema, computed: schema.fields, items, compute }, input, context);
+    return callRows<Row>({ name, schema, computed: schema.fields }, (row) => callback(row).map(encode), input, context);
   });
+}
+
+function callRows<Row>(
+  work: Omit<RowWork<Row>, 'items' | 'compute'>,
+  cellsOf: (row: Row) => Cell[][],
+  input: StoredFrame,
+  context: StepContext,
+): Promise<Frame> {
+  const compute = (row: Row): Cell[][] | string => {
+    try {
+      return cellsOf(row);
+    } catch (error) {
+      if (isRetryable(error) || error instanceof Misuse) throw located(`step ${work.name}`, error, 'CALLBACK_FAILED');
+      return messageOf(error);
+    }
+  };
+  const items = rowChunks(new Schema<Row>(input.schema.fields), input.relation, context.workspace);
+  return computeRows({ ...work, items, compute }, input, context);
 }
 
 function callbackStep(

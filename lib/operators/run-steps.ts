@@ -1,5 +1,6 @@
 import { rejectWhere } from '../batch/bad-rows.ts';
 import { store } from '../batch/frame.ts';
+import { timeFaultSql } from '../batch/time-range.ts';
 import { SqlError } from '../batch/workspace.ts';
 import type { SourceContext } from '../contracts/source.ts';
 import type { BoundStep, SqlStep, Step, StepContext } from '../contracts/step.ts';
@@ -7,7 +8,6 @@ import type { Frame, StoredFrame } from '../contracts/workspace.ts';
 import { located, MillraceError, messageOf } from '../core/errors.ts';
 import type { AnySchema } from '../core/schema.ts';
 import { withoutFailingRows } from './failing-rows.ts';
-import { timeFaultSql } from './time-range.ts';
 
 /** For what Spark's SQL accepts and DuckDB's does not. */
 const HINTS: readonly (readonly [RegExp, string])[] = [

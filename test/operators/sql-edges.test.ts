@@ -105,6 +105,16 @@ describe('a value that a row cannot hold', () => {
     expect(letters).toMatchObject([{ stage, reason: expect.stringContaining('infinite') }]);
   });
 
+  test("an infinite time in an aggregate's argument stays out of the state", async () => {
+    const [sink, dead] = [memorySink(), memorySink({ name: 'dead' })];
+    const latest = readStream(sourceOf('v STRING', [{ v: 'infinity' }, { v: '2020-01-01' }]))
+      .groupBy()
+      .agg({ last: 'max(v::DATE)' });
+    await world().tick(latest.writeStream({ ...SETTINGS, outputMode: 'complete', deadLetters: dead }).to(sink));
+    expect(sink.rows()).toEqual([{ last: '2020-01-01' }]);
+    expect(dead.rows()).toMatchObject([{ stage: 'aggregate', reason: expect.stringContaining('"v::DATE"') }]);
+  });
+
   test("a zone that does not exist is its row's fault", async () => {
     const steps = (s) => s.withColumn('x', 'timezone(z, now())');
     const { rows, letters } = await transform('z STRING', [{ z: 'Nope' }, { z: 'UTC' }], steps, DEAD);
@@ -121,6 +131,13 @@ describe('a value that a row cannot hold', () => {
       /Return a list/,
     );
   });
+});
+
+test('a filter cannot change the rows that it keeps', async () => {
+  const rows = await transform('a ARRAY<INT>', [{ a: [3] }, { a: [2, 1] }], (s) =>
+    s.filter(({ a }) => a.sort()[0] === 1),
+  );
+  expect(rows).toEqual([{ a: [2, 1] }]);
 });
 
 describe('connectors', () => {

@@ -1,7 +1,17 @@
 // Compiled by types.test.ts, never run.
 import { expectTypeOf } from 'vitest';
 import { memorySource } from '../../../lib/connectors/memory/index.ts';
-import { type AnyRow, agg, countWindow, readStream, type Stream, schema, t, window } from '../../../lib/index.ts';
+import {
+  type AnyRow,
+  agg,
+  countWindow,
+  format,
+  readStream,
+  type Stream,
+  schema,
+  t,
+  window,
+} from '../../../lib/index.ts';
 
 declare function rowOf<Row>(stream: Stream<Row>): Row;
 
@@ -54,3 +64,6 @@ sales.groupBy('shop').agg({ total: agg.sum('amount') });
 sales.groupBy('shop').agg({ total: agg.count('amount') });
 // @ts-expect-error: no such column.
 sales.dropDuplicates('id');
+
+const cities = format('csv').schema(schema({ shop: t.string(), city: t.string() }));
+expectTypeOf(rowOf(sales.join(cities, { on: 'shop', how: 'left' })).city).toEqualTypeOf<string | null>();

@@ -1,6 +1,8 @@
+import { rejectWhere } from '../../../batch/bad-rows.ts';
 import { userSql } from '../../../batch/expression.ts';
 import { numbered } from '../../../batch/frame.ts';
 import { columnList, identifier, sqlType } from '../../../batch/sql.ts';
+import { timeFaultSql } from '../../../batch/time-range.ts';
 import { nameOf } from '../../../batch/tokens.ts';
 import { SqlError } from '../../../batch/workspace.ts';
 import type { SqlStep, StepContext } from '../../../contracts/step.ts';
@@ -36,7 +38,7 @@ export class Aggregates {
   readonly #input: AnySchema;
   readonly #calls: BoundCall[] = [];
   /** Expressions that are computed before rows are grouped, so that a row on which one fails can be set aside. */
-  readonly #computed: { readonly name: string; sql(batchTimeMs: number): string }[] = [];
+  readonly #computed: (Field & { readonly text: string; sql(batchTimeMs: number): string })[] = [];
 
   constructor(input: AnySchema) {
     this.#input = input;
@@ -107,7 +109,9 @@ export class Aggregates {
       select: (relation, atMs) => `SELECT *, ${list(atMs)} FROM ${relation}`,
       probes: (atMs) => this.#computed.map(({ sql }) => sql(atMs)),
     };
-    const frame = this.#computed.length > 0 ? await runSteps([compute], input, context) : input;
+    const computed = this.#computed.length > 0 ? await runSteps([compute], input, context) : undefined;
+    const fault = timeFaultSql(this.#computed);
+    const frame = computed && fault ? await rejectWhere(computed, fault, compute.name, context) : (computed ?? input);
     return needsOrder || this.#calls.some((call) => call.accumulator.isOrdered) ? numbered(frame) : frame.relation;
   }
 
@@ -131,7 +135,12 @@ export class Aggregates {
       throw error instanceof SqlError ? error : located(`"${text}"`, error, 'INVALID_PLAN');
     });
     const name = `_mr_a${this.#computed.length}`;
-    this.#computed.push({ name, sql: (atMs) => `CAST((${userSql(text, atMs, input)}) AS ${sqlType(type)})` });
+    this.#computed.push({
+      name,
+      type,
+      text,
+      sql: (atMs) => `CAST((${userSql(text, atMs, input)}) AS ${sqlType(type)})`,
+    });
     return { text, type, sql: name };
   }
 }

@@ -1,16 +1,17 @@
-import { identifier, literal } from '../batch/sql.ts';
 import { MAX_DAYS } from '../core/time.ts';
 import type { DataType, Field } from '../core/types.ts';
+import { identifier, literal } from './sql.ts';
 
 const MAX_MICROS = BigInt(MAX_DAYS) * 86_400_000_000n;
 
 /**
  * SQL for the reason why a row cannot hold one of these columns' values, or null. DuckDB has infinite times, and more
- * distant ones than a callback or a sink can take. Undefined when no column holds a time.
+ * distant ones than a callback or a sink can take. Undefined when no column holds a time. `text` is what to call a
+ * column whose name is not the user's.
  */
-export function timeFaultSql(fields: readonly Field[]): string | undefined {
-  const cases = fields.flatMap(({ name, type }) => {
-    const reason = literal(`column "${name}": it holds a time that is infinite, or too far from 1970`);
+export function timeFaultSql(fields: readonly (Field & { readonly text?: string })[]): string | undefined {
+  const cases = fields.flatMap(({ name, type, text = name }) => {
+    const reason = literal(`column "${text}": it holds a time that is infinite, or too far from 1970`);
     return outOfRange(identifier(name), type, 0).map((test) => `WHEN ${test} THEN ${reason}`);
   });
   return cases.length > 0 ? `CASE ${cases.join(' ')} END` : undefined;
