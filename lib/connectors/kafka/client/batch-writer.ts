@@ -28,6 +28,7 @@ export interface WrittenContents {
 }
 
 const HEADER_BYTES = 61;
+const BLANK_HEADER = new Uint8Array(HEADER_BYTES);
 
 /** Writes the part of a record that is the same in any batch. */
 export function writeContent(writer: WireWriter, { key, value, headers }: RecordContent): void {
@@ -44,17 +45,21 @@ export function writeContent(writer: WireWriter, { key, value, headers }: Record
 export function encodeBatch(contents: WrittenContents, settings: BatchSettings, expectedBytes: number): Buffer {
   const { producer, baseSequence, timestampMs, compression } = settings;
   const { bytes, starts, lengths } = contents;
-  const plain = new WireWriter(false, expectedBytes);
+  // The header's place comes first, so that records which are not compressed need no second copy.
+  const plain = new WireWriter(false, HEADER_BYTES + expectedBytes).raw(BLANK_HEADER, HEADER_BYTES);
   starts.forEach((start, offsetDelta) => {
     const length = lengths[offsetDelta] ?? 0;
     // The two zeros are the attributes and the time since the batch's.
     plain.varint(2 + varintBytes(offsetDelta) + length);
     plain.varint(0).varint(0).varint(offsetDelta).copy(bytes, start, length);
   });
-  const body = compress(compression, plain.finish());
-  const batch = new WireWriter(false, HEADER_BYTES + body.length)
+  const batch =
+    compression === 'none'
+      ? plain.finish()
+      : Buffer.concat([BLANK_HEADER, compress(compression, plain.finish().subarray(HEADER_BYTES))]);
+  new WireWriter(false, HEADER_BYTES)
     .int64(0) // base offset, which the broker sets
-    .int32(HEADER_BYTES - BATCH_PREFIX_BYTES + body.length)
+    .int32(batch.length - BATCH_PREFIX_BYTES)
     .int32(-1) // leader epoch
     .int8(BATCH_MAGIC)
     .int32(0) // checksum, set below
@@ -66,8 +71,8 @@ export function encodeBatch(contents: WrittenContents, settings: BatchSettings, 
     .int16(producer.epoch)
     .int32(baseSequence)
     .int32(starts.length)
-    .raw(body, body.length)
-    .finish();
+    .finish()
+    .copy(batch);
   batch.writeInt32BE(crc32c(batch.subarray(CHECKED_FROM)), CHECKED_FROM - 4);
   return batch;
 }
