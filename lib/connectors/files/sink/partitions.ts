@@ -3,6 +3,7 @@ import { identifier, literal } from '../../../batch/sql.ts';
 import type { Workspace } from '../../../contracts/workspace.ts';
 import { MillraceError } from '../../../core/errors.ts';
 import type { AnySchema } from '../../../core/schema.ts';
+import { dateToDays } from '../../../core/time.ts';
 import { type Field, typeToDdl } from '../../../core/types.ts';
 import { isNested } from '../../../formats/write/scalar-text.ts';
 import { type PartitionValues, partitionFolder, partitionTextSql } from './hive-path.ts';
@@ -15,6 +16,8 @@ export interface Partition {
   readonly folder: string;
   readonly rowCount: number;
 }
+
+const MAX_LISTED_DAYS = 4000;
 
 const keyShape = z.array(z.string().nullable());
 
@@ -41,8 +44,24 @@ export function keySql(columns: readonly Field[]): string {
 /** SQL for the place of a row's partition in `partitions`, from 0. Null when it is not among them. */
 export function placeSql(columns: readonly Field[], partitions: readonly Partition[]): string {
   if (partitions.length === 0) return 'NULL';
+  const [only, another] = columns;
+  const byDay = only?.type.kind === 'date' && !another ? placeByDaySql(identifier(only.name), partitions) : undefined;
+  if (byDay) return byDay;
   // A cast to an ENUM is a hash lookup that, unlike a join, keeps the order of rows.
   return `enum_code(TRY_CAST(${keySql(columns)} AS ENUM(${partitions.map(({ key }) => literal(key)).join(', ')})))::INTEGER`;
+}
+
+/** A day can index a list, which is five times as fast as making its text. Undefined for nulls and far-flung days. */
+function placeByDaySql(column: string, partitions: readonly Partition[]): string | undefined {
+  const days = partitions.map(({ values: [text] }) => dateToDays(text ?? '') ?? Number.NaN);
+  const first = days.reduce((least, day) => Math.min(least, day));
+  const span = days.reduce((most, day) => Math.max(most, day)) - first + 1;
+  if (!(span <= MAX_LISTED_DAYS)) return undefined;
+  const places = new Array<number | null>(span).fill(null);
+  for (const [place, day] of days.entries()) places[day - first] = place;
+  const start = `(DATE '1970-01-01' + ${first})`;
+  const place = `(${literal(JSON.stringify(places))}::INTEGER[])[${column} - ${start} + 1]`;
+  return `CASE WHEN ${column} BETWEEN ${start} AND ${start} + ${span - 1} THEN ${place} END`;
 }
 
 export async function findPartitions(
