@@ -41,6 +41,9 @@ export const sharedDatabase: () => Promise<SharedDatabase> = once(async () => {
     // It turns a list of six or more into a join, which loses the order of rows on several threads.
     disabled_optimizers: 'in_clause',
     temp_directory: join(folder, 'spill'),
+    // By default the allocator keeps up to 512 MiB that earlier batches have freed, on top of the memory limit.
+    allocator_flush_threshold: '16MB',
+    allocator_bulk_deallocation_flush_threshold: '16MB',
     ...sizing(process.env),
   };
   for (const [name, value] of Object.entries(settings)) duckdb.set_config(config, name, value);
