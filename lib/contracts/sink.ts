@@ -55,6 +55,8 @@ export interface SinkContext extends Environment {
   readonly truncate: boolean;
   /** The columns that identify a row of an aggregation's output. Empty for an aggregate over the whole stream. */
   readonly keys: readonly string[] | undefined;
+  /** Each row supersedes its group's last one: update mode after an aggregation. A later step may have lost the `keys`. */
+  readonly updatesGroups: boolean;
   readonly deadline: Deadline;
 }
 

@@ -14,6 +14,7 @@ export interface Target {
   readonly outputMode: OutputMode;
   readonly truncate: boolean;
   readonly keys: readonly string[] | undefined;
+  readonly updatesGroups: boolean;
 }
 
 /** For the query's output, or rows derived from it. */
@@ -26,12 +27,16 @@ export function mainTarget(plan: QueryPlan, sink: Sink<unknown>, schema: AnySche
       ? plan.saveMode === 'overwrite'
       : plan.outputMode === 'complete' && sink.capabilities.truncate,
     keys,
+    updatesGroups:
+      !plan.saveMode &&
+      plan.outputMode === 'update' &&
+      plan.steps.some((step) => 'bindState' in step && step.name === 'aggregate'),
   };
 }
 
 /** For dead letters and late rows, which only ever add. */
 export function sideTarget(sink: Sink<unknown>, schema: AnySchema): Target {
-  return { sink, schema, outputMode: 'append', truncate: false, keys: undefined };
+  return { sink, schema, outputMode: 'append', truncate: false, keys: undefined, updatesGroups: false };
 }
 
 export function sinkContext(
@@ -40,8 +45,8 @@ export function sinkContext(
   environment: Environment,
   deadline: Deadline,
 ): SinkContext {
-  const { schema, outputMode, truncate, keys } = target;
-  return { ...environment, queryName, deadline, schema, outputMode, truncate, keys };
+  const { schema, outputMode, truncate, keys, updatesGroups } = target;
+  return { ...environment, queryName, deadline, schema, outputMode, truncate, keys, updatesGroups };
 }
 
 /** Refuses a sink that cannot do what is asked of it, or whose name is among `taken`, to which it is then added. */

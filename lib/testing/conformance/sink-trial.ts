@@ -84,7 +84,14 @@ export class SinkTrial {
     return {
       ...this.runtime,
       ...{ queryName: 'conformance', queryId: this.#queryId, lane: 'main', batchTimeMs: clock.nowMs() },
-      ...{ schema: ROW, outputMode: 'append', truncate: false, keys: undefined, keepsRefused: false },
+      ...{
+        schema: ROW,
+        outputMode: 'append',
+        truncate: false,
+        keys: undefined,
+        updatesGroups: false,
+        keepsRefused: false,
+      },
       deadline,
       leaseEndsAtMs: () => deadline.atMs,
       seal: async () => '',

@@ -89,3 +89,18 @@ test('a stream joins a static table', async () => {
     { id: 9, name: null },
   ]);
 });
+
+test('updates whose key a callback may have changed are refused, until the sink names its own', async () => {
+  const counts = people({ maxRowsPerTrigger: 1 })
+    .where('born IS NOT NULL')
+    .groupBy('born')
+    .count()
+    .map((row) => row)
+    .writeStream({ ...settings, outputMode: 'update' });
+  await expect(runAll(counts.to(out()))).rejects.toMatchObject({
+    code: 'SINK_MISMATCH',
+    message: expect.stringContaining('key option'),
+  });
+  await runAll(counts.to(out({ key: ['born'] })));
+  expect(await lines(db, 'SELECT `count` FROM t')).toEqual(['2']);
+});

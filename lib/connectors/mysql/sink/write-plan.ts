@@ -34,7 +34,7 @@ export interface WritePlan {
   readonly deletesSql: string | undefined;
 }
 
-export function intentOf(options: SinkOptions, { schema, outputMode, keys }: SinkContext): Intent {
+export function intentOf(options: SinkOptions, { schema, outputMode, keys, updatesGroups }: SinkContext): Intent {
   const find = (name: string): Field => schema.require(name, `The MySQL sink "${options.name}"`);
   const deleteField = options.deleteColumn === undefined ? undefined : find(options.deleteColumn);
   if (deleteField && deleteField.type.kind !== 'boolean') {
@@ -45,6 +45,12 @@ export function intentOf(options: SinkOptions, { schema, outputMode, keys }: Sin
   const named = (options.key ?? groupKey)?.map(find);
   if (deleteField && named?.includes(deleteField)) throw mismatch('The deleteColumn cannot be part of the key.');
   const key = named ?? (options.mode === 'upsert' || deleteField ? 'primary' : undefined);
+  if (updatesGroups && key === undefined && options.mode !== 'append') {
+    throw mismatch(
+      "A step after the aggregation may have changed the group's key, so every update would be added as a new row. " +
+        "Name the columns in the sink's key option, or set its mode to append to keep every update.",
+    );
+  }
   return { fields, deleteField, key, isGroupKey: options.key === undefined && groupKey !== undefined };
 }
 
