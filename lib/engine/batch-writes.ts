@@ -8,7 +8,15 @@ import { located, MillraceError } from '../core/errors.ts';
 import { bindSteps, runSteps } from '../operators/run-steps.ts';
 import { keysAfter } from '../operators/stateful/lineage.ts';
 import { type Attempt, stepContext } from './attempt.ts';
-import { checkCeiling, type Letter, LetterBox, loadLetters, mergeLetters, storeLetters } from './dead-letters.ts';
+import {
+  addLetters,
+  checkCeiling,
+  type Letter,
+  LetterBox,
+  loadLetters,
+  mergeLetters,
+  storeLetters,
+} from './dead-letters.ts';
 import type { Lease } from './lease.ts';
 import { deliverLetters, type LetterSink } from './letter-writes.ts';
 import type { Outcome } from './outcome.ts';
@@ -119,7 +127,12 @@ export class BatchWrites {
   async #derive(parent: Rows, steps: readonly BoundStep[]): Promise<Rows> {
     const box = new LetterBox(this.#attempt.pipeline.deadLetters !== undefined);
     const frame = await runSteps(steps, parent.frame, stepContext(this.#attempt, box));
-    const rows = { frame, letters: parent.letters.concat(box.letters), keys: keysAfter(parent.keys, steps), parent };
+    const rows = {
+      frame,
+      letters: addLetters(parent.letters, box.letters),
+      keys: keysAfter(parent.keys, steps),
+      parent,
+    };
     if (box.letters.length > 0) this.#unwritten.add(rows);
     return rows;
   }
@@ -131,7 +144,7 @@ export class BatchWrites {
     const keepsRefused = pipeline.deadLetters !== undefined;
     let sealed: string | undefined;
     const seal = async (refused: readonly RefusedRow[] = []): Promise<string> => {
-      const letters = rows.letters.concat(await this.#refuse(target, rows.frame, refused, keepsRefused));
+      const letters = addLetters(rows.letters, await this.#refuse(target, rows.frame, refused, keepsRefused));
       checkCeiling(letters, Math.max(this.#outcome.inputRows, rows.frame.rowCount), pipeline.plan.maxBadRecordRatio);
       sealed = await storeLetters(letters, context.files);
       return sealed;

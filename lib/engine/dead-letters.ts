@@ -4,7 +4,7 @@ import { TableBuilder } from '../batch/builder.ts';
 import { describeOrigin } from '../batch/origin.ts';
 import type { BadRecord, Rejects } from '../contracts/bad-record.ts';
 import type { RefusedRow } from '../contracts/sink.ts';
-import type { LaneFiles } from '../contracts/source.ts';
+import type { LaneFiles, SourceRecord } from '../contracts/source.ts';
 import type { StoredFrame, Workspace } from '../contracts/workspace.ts';
 import { schema, t } from '../core/column-type.ts';
 import { MillraceError } from '../core/errors.ts';
@@ -90,13 +90,27 @@ export function checkCeiling(letters: readonly Letter[], records: number, maxRat
   );
 }
 
+/** Mostly an attempt's outcome and all of its sinks have one list. It is then stored once, and never read back. */
+const storedLists = new WeakMap<LaneFiles, Map<readonly Letter[], Promise<string>>>();
+
+/** Keeps the same list when there is nothing to add, so that it is known as stored. */
+export function addLetters(letters: readonly Letter[], more: readonly Letter[]): readonly Letter[] {
+  return more.length === 0 ? letters : letters.concat(more);
+}
+
 /** Returns the file's name, which is empty when there is nothing to store. */
 export async function storeLetters(letters: readonly Letter[], files: LaneFiles): Promise<string> {
-  return letters.length === 0 ? '' : files.put('letters', Buffer.from(lettersFormat.encode({ letters })));
+  if (letters.length === 0) return '';
+  const lists = storedLists.get(files) ?? new Map<readonly Letter[], Promise<string>>();
+  const name = lists.get(letters) ?? files.put('letters', Buffer.from(lettersFormat.encode({ letters })));
+  storedLists.set(files, lists.set(letters, name));
+  return name;
 }
 
 export async function loadLetters(name: string, files: LaneFiles): Promise<readonly Letter[]> {
-  return name === '' ? [] : lettersFormat.decode(await files.get(name), name).letters;
+  if (name === '') return [];
+  for (const [letters, storedAs] of storedLists.get(files) ?? []) if ((await storedAs) === name) return letters;
+  return lettersFormat.decode(await files.get(name), name).letters;
 }
 
 /**
@@ -121,8 +135,9 @@ export async function setAside(
 }
 
 /** Joins the letters behind several writes. A record that is in more than one list counts once. */
-export function mergeLetters(lists: readonly (readonly Letter[])[]): Letter[] {
-  return [...new Map(lists.flatMap(identified)).values()];
+export function mergeLetters(lists: readonly (readonly Letter[])[]): readonly Letter[] {
+  const distinct = [...new Set(lists)].filter((letters) => letters.length > 0);
+  return distinct.length > 1 ? [...new Map(distinct.flatMap(identified)).values()] : (distinct[0] ?? []);
 }
 
 export function withoutLetters(letters: readonly Letter[], others: readonly Letter[]): Letter[] {
@@ -148,11 +163,10 @@ export async function lettersFrame(
   workspace: Workspace,
 ): Promise<StoredFrame> {
   const builder = new TableBuilder(DEAD_LETTER_SCHEMA, workspace, new LetterBox(false));
-  await builder.addRecords(
-    letters.map((letter) => ({
-      row: { ...batch, ...letter },
-      origin: { place: `the dead letter for ${letter.origin}` },
-    })),
-  );
+  function* records(): Iterable<SourceRecord> {
+    for (const letter of letters)
+      yield { row: { ...batch, ...letter }, origin: { place: `the dead letter for ${letter.origin}` } };
+  }
+  await builder.addRecords(records());
   return builder.finish();
 }

@@ -6,7 +6,7 @@ import type { BoundStep } from '../contracts/step.ts';
 import type { StoredFrame } from '../contracts/workspace.ts';
 import { runSteps } from '../operators/run-steps.ts';
 import { type Attempt, stepContext } from './attempt.ts';
-import { checkCeiling, type Letter, LetterBox } from './dead-letters.ts';
+import { addLetters, checkCeiling, type Letter, LetterBox } from './dead-letters.ts';
 import { decideOutcome } from './outcome-store.ts';
 import { askSource } from './pipeline.ts';
 
@@ -80,7 +80,7 @@ async function applyState(read: Outcome, attempt: Attempt): Promise<Outcome> {
 }
 
 function withLetters(outcome: Outcome, box: LetterBox, { pipeline }: Attempt): Outcome {
-  const letters = outcome.letters.concat(box.letters);
+  const letters = addLetters(outcome.letters, box.letters);
   checkCeiling(letters, outcome.inputRows, pipeline.plan.maxBadRecordRatio);
   return { ...outcome, letters };
 }

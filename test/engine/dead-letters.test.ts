@@ -1,4 +1,4 @@
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { memorySink } from '../../lib/connectors/memory/index.ts';
 import { readStream } from '../../lib/index.ts';
 import { SETTINGS, sourceOf, world } from '../support/harness.ts';
@@ -112,4 +112,15 @@ test('a large batch that is mostly bad stops the lane, until the ceiling is rais
   expect(dead.rows()).toEqual([]);
   await w.tick(query(0.6));
   expect(dead.rows()).toHaveLength(600);
+});
+
+test('letters that all sinks share are stored once', async () => {
+  const [w, dead] = [world(), memorySink({ name: 'dead' })];
+  const put = vi.spyOn(w.objects, 'put');
+  const stream = readStream(sourceOf('n INT', numbers(3))).map(throwsOn(1));
+  await w.tick(
+    stream.writeStream({ ...SETTINGS, deadLetters: dead }).to(memorySink({ name: 'a' }), memorySink({ name: 'b' })),
+  );
+  expect(lettered(dead)).toEqual([1]);
+  expect(put.mock.calls.filter(([key]) => key.endsWith('-letters'))).toHaveLength(1);
 });
