@@ -43,10 +43,10 @@ export async function windows(lab: Lab): Promise<Outcome> {
     jobs: [{ kind: 'windows', format: 'parquet' }],
     columns: 'epoch_ms(window_start), epoch_ms(window_end), origin, flights, delay',
     expected: `(
-      SELECT date_trunc('hour', date) AS window_start, window_start + INTERVAL 1 HOUR AS window_end, origin,
-        count(*) AS flights, sum(delay) AS delay
-      FROM ${flights(rows)} GROUP BY ALL
-      HAVING window_end <= (SELECT max(date) - INTERVAL 10 MINUTES FROM ${flights(rows)}))`,
+      SELECT *, window_start + INTERVAL 1 HOUR AS window_end
+      FROM (SELECT date_trunc('hour', date) AS window_start, origin, count(*) AS flights, sum(delay) AS delay
+        FROM ${flights(rows)} GROUP BY 1, 2)
+      WHERE window_end <= (SELECT max(date) - INTERVAL 10 MINUTES FROM ${flights(rows)}))`,
   });
 }
 
