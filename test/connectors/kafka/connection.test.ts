@@ -9,6 +9,7 @@ import { parseSourceOptions } from '../../../lib/connectors/kafka/source/options
 import { systemClock } from '../../../lib/core/clock.ts';
 import { Deadline } from '../../../lib/core/deadline.ts';
 import { secret } from '../../../lib/index.ts';
+import { bundleHere, sandboxFor } from '../../deploy/helpers.ts';
 import { makeCertificates } from '../../services/certificates.ts';
 import { createTopic, freePort, run, tempFolder, useService } from '../../services/index.ts';
 import { consumed, reader } from './support.ts';
@@ -63,7 +64,8 @@ describe('security', () => {
     expect(error.stack).not.toContain(login.password);
   });
 
-  test('for MSK IAM, offers a request to connect that is signed for the region', async () => {
+  /** A broker that takes an IAM token, and refuses it. */
+  async function refusingMsk() {
     const { caFile, server } = await makeCertificates(tempFolder());
     const replies = {
       18: '0000' + '00000002' + '001100000001' + '002400000001' + '00000000',
@@ -87,10 +89,31 @@ describe('security', () => {
       saslMechanism: 'AWS_MSK_IAM',
       region: 'eu-west-1',
     };
+    return { options, signed: () => new URL(Buffer.from(token, 'base64url').toString()).searchParams };
+  }
+
+  test('for MSK IAM, offers a request to connect that is signed for the region', async () => {
+    const { options, signed } = await refusingMsk();
     await expect(brokersVia(options)).rejects.toThrow('refused the login');
-    const { searchParams } = new URL(Buffer.from(token, 'base64url').toString());
-    expect(searchParams.get('Action')).toBe('kafka-cluster:Connect');
-    expect(searchParams.get('X-Amz-Credential')).toContain('/eu-west-1/kafka-cluster/');
+    expect(signed().get('Action')).toBe('kafka-cluster:Connect');
+    expect(signed().get('X-Amz-Credential')).toContain('/eu-west-1/kafka-cluster/');
+  });
+
+  test('for MSK IAM, a bundled function signs with its own credentials', async () => {
+    const [{ options, signed }, folder] = [await refusingMsk(), tempFolder()];
+    writeFileSync(
+      join(folder, 'query.ts'),
+      `import { readStream } from 'millrace';
+       import { fileSink } from 'millrace/files';
+       import { kafkaSource } from 'millrace/kafka';
+       export default readStream(kafkaSource(${JSON.stringify({ ...options, subscribe: 't', schema: 'id INT' })}))
+         .writeStream({ name: 'q', checkpointLocation: ${JSON.stringify(join(folder, 'checkpoint'))} })
+         .to(fileSink({ name: 'out', format: 'json', path: ${JSON.stringify(join(folder, 'out'))} }));`,
+    );
+    const env = { AWS_ACCESS_KEY_ID: 'bundled', AWS_SECRET_ACCESS_KEY: 'dummy', AWS_EC2_METADATA_DISABLED: 'true' };
+    const sandbox = sandboxFor(await bundleHere(join(folder, 'query.ts')), env);
+    await expect(sandbox.invoke({})).rejects.toThrow('refused the login');
+    expect(signed().get('X-Amz-Credential')).toMatch(/^bundled\/\d+\/eu-west-1\/kafka-cluster\//);
   });
 });
 

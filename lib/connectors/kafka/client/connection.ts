@@ -160,8 +160,9 @@ function saslOptions(login: Login): SASLOptions {
   return {
     mechanism: 'oauthbearer',
     async oauthBearerProvider() {
-      const { generateAuthToken } = await import('aws-msk-iam-sasl-signer-js');
-      return { value: (await generateAuthToken({ region: login.region })).token };
+      // It is CommonJS, of which `import()` in a bundle gives only the default export.
+      const { default: signer } = await import('aws-msk-iam-sasl-signer-js');
+      return { value: (await signer.generateAuthToken({ region: login.region })).token };
     },
   };
 }
