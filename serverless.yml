@@ -10,8 +10,8 @@ plugins:
 params:
   default:
     architecture: arm64
-    pull: 'off'
-    push: 'off'
+    pull: "off"
+    push: "off"
     kafkaAuth: iam
     pullTopic: flights
     pushTopic: flights
@@ -98,7 +98,7 @@ resources:
           Policies:
             - PolicyName: pipeline
               PolicyDocument:
-                Version: '2012-10-17'
+                Version: "2012-10-17"
                 Statement:
                   - Effect: Allow
                     Action: ${self:custom.iam.logActions}
@@ -107,7 +107,7 @@ resources:
                     Action: ${self:custom.iam.checkpointActions}
                     Resource: !GetAtt CheckpointTable.Arn
                     Condition:
-                      ForAllValues:StringEquals: { dynamodb:LeadingKeys: ['${self:custom.stack}-files'] }
+                      ForAllValues:StringEquals: { dynamodb:LeadingKeys: ["${self:custom.stack}-files"] }
                   - Effect: Allow
                     Action: s3:ListBucket
                     Resource: [!GetAtt InputBucket.Arn, !GetAtt StateBucket.Arn, !GetAtt LakeBucket.Arn]
@@ -138,14 +138,16 @@ resources:
           Dimensions: [{ Name: FunctionName, Value: !Ref FilesLambdaFunction }]
       FilesNoCommitAlarm:
         Properties:
-          Dimensions: &files [{ Name: service, Value: millrace }, { Name: Pipeline, Value: '${self:custom.stack}-files' }]
+          Dimensions:
+            &files [{ Name: service, Value: millrace }, { Name: Pipeline, Value: "${self:custom.stack}-files" }]
       FilesLagAlarm:
         Properties:
           Metrics:
             - { Id: growth, Expression: DIFF(lag) }
             - Id: lag
               ReturnData: false
-              MetricStat: { Period: 300, Stat: Maximum, Metric: { Namespace: Millrace, MetricName: Lag, Dimensions: *files } }
+              MetricStat:
+                { Period: 300, Stat: Maximum, Metric: { Namespace: Millrace, MetricName: Lag, Dimensions: *files } }
 
     Outputs:
       InputBucket: { Value: !Ref InputBucket, Description: Put JSON files of flights under flights/ }
@@ -171,7 +173,7 @@ custom:
 
   iam:
     assumedByLambda:
-      Version: '2012-10-17'
+      Version: "2012-10-17"
       Statement: [{ Effect: Allow, Principal: { Service: lambda.amazonaws.com }, Action: sts:AssumeRole }]
     logActions: [logs:CreateLogStream, logs:PutLogEvents]
     checkpointActions: [dynamodb:GetItem, dynamodb:PutItem, dynamodb:Query]

@@ -243,7 +243,11 @@ push:
                   Version: "2012-10-17"
                   Statement:
                     - Effect: Allow
-                      Action: [kafka:DescribeCluster, kafka:DescribeClusterV2, kafka:GetBootstrapBrokers]
+                      Action:
+                        - kafka:DescribeCluster
+                        - kafka:DescribeClusterV2
+                        - kafka:GetBootstrapBrokers
+                        - kafka:ListScramSecrets
                       Resource: ${param:clusterArn}
                     - Effect: Allow
                       Action:

@@ -129,8 +129,10 @@ describe('the template', () => {
       vpc: false,
       environment: { KAFKA_SECRET: kafkaSecretArn, MYSQL_URL_SECRET: 'ssm:/db.v1/url' },
     });
-    const { FlightsPullRole, FlightsPushTrigger } = resources.Resources;
+    const { FlightsPullRole, FlightsPushRole, FlightsPushTrigger } = resources.Resources;
     expect(FlightsPushTrigger.Properties.SourceAccessConfigurations).toMatchObject([{ URI: kafkaSecretArn }]);
+    const pushActions = statementsOf(FlightsPushRole.Properties).flatMap(({ Action }) => Action);
+    expect(pushActions).toContain('kafka:ListScramSecrets');
     const services = statementsOf(FlightsPullRole.Properties).flatMap(({ Action }) => Action);
     expect(services.filter((action) => !/^(s3|dynamodb|logs):/.test(action))).toEqual([
       'secretsmanager:GetSecretValue',
