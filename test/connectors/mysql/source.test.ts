@@ -3,6 +3,7 @@ import { beforeEach, describe, expect, onTestFinished, test } from 'vitest';
 import { TableBuilder } from '../../../lib/batch/builder.ts';
 import { collectRows } from '../../../lib/batch/frame.ts';
 import { withWorkspace } from '../../../lib/batch/workspace.ts';
+import { NEXT_ID_PATTERN } from '../../../lib/connectors/mysql/client/table-info.ts';
 import { mysqlSource, mysqlTable } from '../../../lib/connectors/mysql/index.ts';
 import { timestampToText } from '../../../lib/core/time.ts';
 import { createDatabase, useService } from '../../services/index.ts';
@@ -211,6 +212,11 @@ test('ids that start again stop the source, and deleting the newest rows does no
   expect(await r.plan()).toBeUndefined();
   await db.query(`TRUNCATE t; ${insert()}`);
   await expect(r.plan()).rejects.toThrow(/its next id is 2.*millrace reset/);
+});
+
+test("the next id is found in MySQL's definition of a table that names its tablespace", () => {
+  const ending = ') /*!50100 TABLESPACE `innodb_system` */ ENGINE=InnoDB AUTO_INCREMENT=24 DEFAULT CHARSET=utf8mb4';
+  expect(NEXT_ID_PATTERN.exec(`CREATE TABLE t (\n  id int NOT NULL AUTO_INCREMENT\n${ending}`)?.[1]).toBe('24');
 });
 
 test.each([

@@ -72,8 +72,8 @@ export async function showDefinition(session: Session, table: TableName): Promis
   }
 }
 
-/** Finds the next id in a definition. It is left out while that is 1. */
-export const NEXT_ID_PATTERN = /(?<=^\) ENGINE=\w+) AUTO_INCREMENT=(\d+)/m;
+/** Finds the next id in a definition. It is left out while that is 1. MySQL may name a tablespace before the engine. */
+export const NEXT_ID_PATTERN = /(?<=^\)(?: \/\*!.*\*\/)? ENGINE=\w+) AUTO_INCREMENT=(\d+)/m;
 
 export function findColumn(table: TableInfo, name: string): Column | undefined {
   return table.columns.find((column) => column.name.toLowerCase() === name.toLowerCase());
