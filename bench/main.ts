@@ -2,14 +2,14 @@
  * Millrace beside Spark. Usage: npm run bench -- [WORKLOAD ...] [--runs N] [--scale SHARE]
  * docs/performance.md gives the method. It needs Linux, and exits with 1 when a target is missed.
  */
-import { mkdirSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { availableParallelism, cpus, totalmem } from 'node:os';
 import { join, relative } from 'node:path';
 import { parseArgs } from 'node:util';
 import { withLocalServices } from '../scripts/demo/local-services.ts';
 import { CACHE, ROOT } from '../test/services/tools.ts';
 import { Lab } from './lab.ts';
-import { type Finding, markdownTable, type Outcome } from './measure.ts';
+import { type Finding, markdownTable, type Outcome, sum } from './measure.ts';
 import { backlog } from './workloads/backlog.ts';
 import { cold } from './workloads/cold.ts';
 import { cost } from './workloads/cost.ts';
@@ -26,6 +26,12 @@ const RESULTS = join(CACHE, 'bench');
 function refuse(problem: string): never {
   console.error(problem);
   process.exit(2);
+}
+
+/** The machine's CPU time so far, and how much of it the host of a virtual machine gave to others. */
+function cpuTicks(): { all: number; stolen: number } {
+  const ticks = readFileSync('/proc/stat', 'utf8').split(/\s+/, 9).slice(1).map(Number);
+  return { all: sum(ticks), stolen: ticks.at(-1) ?? 0 };
 }
 
 function report(outcomes: readonly Outcome[]): string {
@@ -57,9 +63,16 @@ await withLocalServices(async (services) => {
   mkdirSync(RESULTS, { recursive: true });
   for (const { name, run } of chosen) {
     console.error(`\n${name}`);
+    const before = cpuTicks();
     const outcome = await run(lab);
+    const after = cpuTicks();
+    const stolenPercent = Math.round((100 * (after.stolen - before.stolen)) / (after.all - before.all));
+    console.error(`  CPU time stolen by the host: ${stolenPercent}%`);
     outcomes.push(outcome);
-    writeFileSync(join(RESULTS, `${name}.json`), JSON.stringify({ machine, ...settings, ...outcome }, null, 2));
+    writeFileSync(
+      join(RESULTS, `${name}.json`),
+      JSON.stringify({ machine, stolenPercent, ...settings, ...outcome }, null, 2),
+    );
   }
   console.log(`\n${report(outcomes)}\n\n${machine}. Runs: ${settings.runs}. Scale: ${settings.scale}.`);
   console.log(`Each run's figures are in ${relative(ROOT, RESULTS)}.`);

@@ -4,7 +4,7 @@ import { alternate, median, ms, type Outcome, percentile, versusSpark } from '..
 import type { Worker } from '../worker.ts';
 
 const BATCH_ROWS = 100;
-const BATCHES = 60;
+const BATCHES = 40;
 
 /** The time of one small batch, from asking for offsets to the commit. */
 export async function latency(lab: Lab): Promise<Outcome> {

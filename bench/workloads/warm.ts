@@ -14,7 +14,6 @@ export async function warm(lab: Lab): Promise<Outcome> {
   await using spark = (await lab.spark('1g'))();
   await using plain = launch();
   await using mapping = launch();
-  await using onAws = launch();
   const timed = (worker: Worker, variant: Variant) => (): Promise<number> =>
     checkedFanOut(lab, input, variant, async ({ job }) => totalMs(await worker.run(job)));
   const samples = await alternate(
@@ -24,7 +23,6 @@ export async function warm(lab: Lab): Promise<Outcome> {
       millrace: timed(plain, {}),
       floor: () => checkedFanOut(lab, input, {}, floor),
       mapping: timed(mapping, { hasCallback: true }),
-      onAws: timed(onAws, { isOnAws: true }),
     },
   );
   const peaksMb = { millrace: [plain.peakMb()], spark: [spark.peakMb()] };
@@ -43,7 +41,6 @@ export async function warm(lab: Lab): Promise<Outcome> {
       isMet: oursMs <= floorMs * MAX_TIMES_FLOOR,
     },
     versusSpark(`${title}, with a \`map\` callback`, { ...samples, millrace: samples.mapping }, rate),
-    versusSpark(`${title}, with S3 and DynamoDB`, { ...samples, millrace: samples.onAws }, rate),
     versusSpark(`${title}, peak memory`, peaksMb, megabytes, 4),
   ];
   return { findings, samples: { ...samples, peaksMb, mappingPeakMb: mapping.peakMb() } };
