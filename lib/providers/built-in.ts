@@ -6,9 +6,7 @@ type Load = () => Promise<Provider | undefined>;
 const fileProvider =
   (name: string): Load =>
   async () =>
-    Object.values<Provider>((await import('../connectors/files/index.ts')).fileProviders).find(
-      (provider) => provider.name === name,
-    );
+    (await import('../connectors/files/providers.ts')).fileProviders.find((provider) => provider.name === name);
 
 /** Each import is spelled out, so that a bundler can follow it, and runs only when its name is asked for. */
 const LOADERS: Readonly<Record<string, Load>> = {

@@ -72,7 +72,7 @@ describe.for([
     expect(await run(process.execPath, ['-e', script], { cwd: consumers[origin] })).toBe(`${specifiers.length}\n`);
   });
 
-  test("types hold through the builder, in the design's example and in every declaration file", SLOW, async () => {
+  test("types hold through the builder, in the manual's example and in every declaration file", SLOW, async () => {
     const folder = writeFiles(consumers[origin], { 'src/entries.ts': imports });
     cpSync(join(ROOT, 'test/deploy/fixtures/types.ts'), join(folder, 'src/types.ts'));
     cpSync(join(ROOT, 'test/integration/fixtures/orders.ts'), join(folder, 'src/orders.ts'));

@@ -78,7 +78,7 @@ test('ticks that overlap share the work, and warm connections that have died are
 });
 
 // test/deploy/adopt.test.ts compiles the same file.
-test("the design's first example runs as written, with only its addresses changed", SLOW, async () => {
+test("the manual's first example runs as written, with only its addresses changed", SLOW, async () => {
   const job = await jobOn(services, 'push');
   const secrets = await serveSecrets(new Map([['shop/mysql-url', job.database.url]]));
   onTestFinished(secrets.close);

@@ -20,7 +20,8 @@ export async function createDatabase(
   const { host, port, user, password } = address;
   const flags = ['--no-defaults', '--xml', '--binary-mode', '--default-character-set=utf8mb4', '--local-infile'];
   flags.push(`--host=${host}`, `--port=${port}`, `--user=${user}`, `--password=${password}`, '--max-allowed-packet=1G');
-  flags.push("--init-command=SET time_zone = '+00:00'");
+  // Setting TLS up would take most of a short query's time.
+  flags.push('--skip-ssl', "--init-command=SET time_zone = '+00:00'");
   const client = requireTool('mariadb', 'mariadb-client');
   await run(client, flags, { input: `CREATE DATABASE \`${name}\`` });
   return {

@@ -1,3 +1,2 @@
-export { fileProviders } from './providers.ts';
 export { type FileSinkOptions, fileSink } from './sink/index.ts';
 export { type FileSourceOptions, type FileTableOptions, fileSource, fileTable } from './source/index.ts';
