@@ -24,7 +24,7 @@ const waitingStatements: (() => void)[] = [];
 export function runStatementsInTurn(): void {
   const turn = () => new Promise<void>((resolve) => waitingStatements.push(resolve));
   const { prototype } = DuckWorkspace;
-  for (const name of ['run', 'query', 'describe']) {
+  for (const name of ['run', 'query', 'describe', 'close']) {
     const method = prototype[name];
     prototype[name] = async function (sql) {
       await turn();
