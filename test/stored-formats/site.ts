@@ -32,6 +32,8 @@ export class Site {
   readonly runtime;
   /** Sees each call to a store, as `LOCATION METHOD KEY`. Once it returns true, the process is as good as dead. */
   diesAt = (_call: string) => false;
+  /** Whether invocations have no deadline. */
+  isLocal = false;
   #isDead = false;
   #ids = 0;
   #era = 'old';
@@ -63,8 +65,21 @@ export class Site {
   async invoke(query, records?) {
     const { clock } = this.runtime;
     const engine = new Engine(query[PLAN], this.runtime);
-    const deadline = new Deadline(clock, clock.nowMs() + HOUR_MS / 10);
+    const deadline = new Deadline(clock, this.isLocal ? undefined : clock.nowMs() + HOUR_MS / 10);
     return (records ? engine.push(records, { deadline }) : engine.tick({ deadline })).finally(() => engine.close());
+  }
+
+  /** Runs an operator's command, which `plan` makes from a session and a context. */
+  async operate(query, plan): Promise<void> {
+    const engine = new Engine(query[PLAN], this.runtime);
+    const deadline = new Deadline(this.runtime.clock);
+    await engine
+      .withContext(deadline, async (context) => (await plan(await engine.session(deadline), context)).apply())
+      .finally(() => engine.close());
+  }
+
+  wait(durationMs: number): void {
+    this.#nowMs += durationMs;
   }
 
   /** The JSON lines that a reader of the bucket sees. */

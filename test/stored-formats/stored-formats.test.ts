@@ -1,18 +1,15 @@
-import { readdirSync, readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { shardOf } from '../../lib/connectors/kafka/source/offsets.ts';
 import { Checkpoint } from '../../lib/engine/checkpoint.ts';
 import { readHistory } from '../../lib/engine/history.ts';
 import { PLAN } from '../../lib/plan/query.ts';
 import { tempFolder, useService } from '../services/index.ts';
-import { PIPELINES } from './pipelines.ts';
+import { load, VERSIONS } from './fixtures.ts';
+import { FORMATS, lane, stateFile } from './formats.ts';
+import { PIPELINES, serviceOf } from './pipelines/index.ts';
 import { Site } from './site.ts';
 
-const FIXTURES = join(import.meta.dirname, 'fixtures');
-const VERSIONS = readdirSync(FIXTURES).sort((a, b) => a.localeCompare(b, 'en', { numeric: true }));
-const SERVICE_OF = { kafka: 'kafka', mysql: 'mariadb', dynamodb: 'dynamodb' };
-
-/** What a reader sees once the fixture's input, and then more, has gone through. Worked out from the input by hand. */
+/** What a reader sees once the fixture's input, and then more, has gone through. Worked out from the input. */
 const EXPECTED = {
   files: [
     '00:00 name=a n=4 ids=0,2,4,6 mean=3',
@@ -28,61 +25,38 @@ const EXPECTED = {
     '4,four,4.40,',
     'dead in sink db: {"id":"3","name":"too long","price":null,"placed":null}',
   ],
+  'kafka-pull': ['0', '1', '2', '3', '4', '5', '6'],
+  'kafka-shards': ['0', '1', '2', '3', '4', '5', '6'],
+  'mysql-gaps': Array.from({ length: 42 }, (_, at) => String(at + 1).padStart(2, '0')),
+  'mysql-times': ['a 00:00', 'b 01:00', 'b 01:03', 'c 01:01', 'd 01:02', 'e 00:59'],
+  rate: [
+    '2026-01-01T00:00:00.000Z 0',
+    '2026-01-01T00:00:00.500Z 1',
+    '2026-01-01T00:00:01.000Z 2',
+    '2026-01-01T00:00:01.500Z 3',
+    '2026-01-01T00:00:02.000Z 4',
+    '2026-01-01T00:00:02.500Z 5',
+    '2026-01-01T01:00:00.000Z 7200',
+    '2026-01-01T01:00:00.500Z 7201',
+  ],
+  socket: ['four', 'one', 'três', 'two'],
+  'count-windows': [
+    'a n=3 total=6 money=6 mean=2 least=0 most=4 head=0 tail=4 minutes=0,2,4 spread=4',
+    'b n=3 total=6 money=6 mean=2 least=0 most=5 head=1 tail=5 minutes=0,1,5 spread=7',
+  ],
+  'clock-windows': ['a 2026-01-01 3', 'b 2026-01-01 2'],
+  timers: ['a 3', 'b 2'],
   folder: ['a 2', 'a 3', 'a 4', 'b 1', 'b 2', 'b 3'],
   dynamodb: ['a 00:00-00:09 3', 'b 00:01-00:06 1', 'b 01:00-01:08 2'],
 };
 
-const entry = (files, pattern) => files[Object.keys(files).findLast((key) => pattern.test(key))];
-const stateFile = (pattern) => (fixture) => entry(fixture.buckets['s3://state'], pattern).json;
-const lane = (fixture) => entry(fixture.items, /^lane:/);
-const sealedLetters = (receiptOf) => (fixture) => fixture.buckets['s3://state'][receiptOf(fixture.server)].json;
-
-/** For each format: a moment at which the next invocation must read it, where it is, and which field is its version. */
-const FORMATS = {
-  files: [
-    ['lane record', 'committed', lane],
-    ['state', 'committed', (fixture) => lane(fixture).state.value],
-    ['file source offset', 'committed', (fixture) => lane(fixture).offset],
-    ['list of files read', 'committed', (fixture) => fixture.buckets['s3://state'][lane(fixture).offset.seen[0]].json],
-    ['list of planned files', 'planned', stateFile(/planned-files$/)],
-    ['outcome', 'half-written', stateFile(/\/state$/)],
-    [
-      'list of dead letters',
-      'half-written',
-      (fixture) => stateFile(RegExp(stateFile(/\/state$/)(fixture).letters))(fixture),
-    ],
-    ["file sink's head", 'half-written', (fixture) => entry(fixture.buckets['s3://lake'], /_head$/).json],
-  ],
-  kafka: [
-    ['Kafka offset', 'committed', (fixture) => lane(fixture).offset['in-0']],
-    ['plan of pushed records', 'planned', (fixture) => lane(fixture).pending.range.detail],
-    ['file of pushed records', 'planned', stateFile(/records\.json$/)],
-    ['Kafka marker', 'planned', ({ server }) => server.marker.metadata],
-    ["marker's receipt", 'half-written', sealedLetters((server) => server.marker.metadata.receipt)],
-  ],
-  mysql: [
-    ['MySQL offset', 'committed', (fixture) => lane(fixture).offset],
-    ['plan of MySQL rows', 'planned', (fixture) => lane(fixture).pending.range.detail],
-    ['file of MySQL rows', 'planned', stateFile(/rows\.json$/)],
-    ['ledger row', 'planned', ({ server }) => server.millrace_ledger.rows[0], 'format_version'],
-    ["ledger's receipt", 'half-written', sealedLetters((server) => server.millrace_ledger.rows[0].receipt)],
-  ],
-  folder: [['checkpoint item', 'half-written', ({ server }) => entry(server, /lane_main.*\.data-/).json]],
-  dynamodb: [
-    ['checkpoint item', 'half-written', ({ server }) => server.find(({ item }) => item.S === 'lane:main').v, 'N'],
-  ],
-};
-
-function load(version: string, name: string, moment: string) {
-  return JSON.parse(readFileSync(join(FIXTURES, version, `${name}.${moment}.json`), 'utf8'));
-}
-
-async function restored(name: string, fixture, services = {}) {
+async function restored(name: string, stored, services = {}) {
   const site = new Site();
   const setup = await PIPELINES[name](site, { ...services, folder: tempFolder() });
+  const fixture = (await setup.localize?.(stored)) ?? stored;
   await site.restore(fixture);
   await setup.restore?.(fixture.server);
-  return { site, setup, save: async () => ({ ...(await site.save()), server: await setup.save?.() }) };
+  return { site, setup, fixture, save: async () => ({ ...(await site.save()), server: await setup.save?.() }) };
 }
 
 function raiseVersion(stored, field = 'v'): void {
@@ -90,7 +64,7 @@ function raiseVersion(stored, field = 'v'): void {
 }
 
 describe.each(Object.keys(PIPELINES))('the stores of the %s pipeline', (name) => {
-  const service = SERVICE_OF[name];
+  const service = serviceOf(name);
   const services = service ? { [service]: useService(service) } : {};
 
   describe.each(VERSIONS)('as %s left them', (version) => {
@@ -105,14 +79,17 @@ describe.each(Object.keys(PIPELINES))('the stores of the %s pipeline', (name) =>
     });
   });
 
-  test.for(FORMATS[name])('a newer %s is refused untouched', async ([, moment, find, field]) => {
-    const fixture = load(VERSIONS.at(-1), name, moment);
-    raiseVersion(find(fixture), field);
-    const { site, setup, save } = await restored(name, fixture, services);
+  test.for(FORMATS[name] ?? [])('a newer %s is refused untouched', async ([what, moment, find, field]) => {
+    const stored = load(VERSIONS.at(-1), name, moment);
+    const known = find(stored)[field ?? 'v'];
+    raiseVersion(find(stored), field);
+    const { site, setup, fixture, save } = await restored(name, stored, services);
     const before = await setup.output();
     await expect(site.invoke(setup.query, await setup.feed())).rejects.toMatchObject({
       code: 'NEWER_FORMAT',
-      message: expect.stringMatching(/has format version 999.*Deploy the release that wrote it/),
+      message: expect.stringMatching(
+        `${what}.* has format version 999.* up to ${known}\\..*Deploy the release that wrote it`,
+      ),
     });
     const after = await save();
     expect(find(after)).toEqual(find(fixture));
@@ -120,6 +97,11 @@ describe.each(Object.keys(PIPELINES))('the stores of the %s pipeline', (name) =>
     expect(lane(after)?.batchId).toBe(lane(fixture)?.batchId);
     expect(await setup.output()).toEqual(before);
   });
+});
+
+test('a partition stays in the shard whose lane holds its offset', () => {
+  // The SHA-256 of "orders" starts with 1c168adb, which is 471239387.
+  expect([2, 3, 7, 100].map((shards) => shardOf({ topic: 'orders', partition: 1 }, shards))).toEqual([0, 0, 4, 88]);
 });
 
 describe('a query record, which only a lane that has not started reads', () => {
