@@ -3,10 +3,20 @@ import { isRecord } from '../core/json.ts';
 
 const CONNECT_TIMEOUT_MS = 5000;
 const MAX_ATTEMPTS = 5;
+/**
+ * The SDK counts the wait for a free connection against the connect timeout, and by default has 50. This is more than
+ * the lanes of an invocation use at once, and well within Lambda's 1,024 file descriptors.
+ */
+const AGENT = { maxSockets: 256 };
 
 interface ClientSettings {
   readonly maxAttempts: number;
-  readonly requestHandler: { readonly connectionTimeout: number; readonly socketTimeout: number };
+  readonly requestHandler: {
+    readonly connectionTimeout: number;
+    readonly socketTimeout: number;
+    readonly httpAgent: typeof AGENT;
+    readonly httpsAgent: typeof AGENT;
+  };
 }
 
 /**
@@ -16,7 +26,12 @@ interface ClientSettings {
 export function clientSettings(silenceMs: number): ClientSettings {
   return {
     maxAttempts: MAX_ATTEMPTS,
-    requestHandler: { connectionTimeout: CONNECT_TIMEOUT_MS, socketTimeout: silenceMs },
+    requestHandler: {
+      connectionTimeout: CONNECT_TIMEOUT_MS,
+      socketTimeout: silenceMs,
+      httpAgent: AGENT,
+      httpsAgent: AGENT,
+    },
   };
 }
 
@@ -49,8 +64,8 @@ export interface AwsCall {
   readonly advice: Readonly<Record<string, string>>;
 }
 
-/** Errors with a 4xx status that pass by themselves. */
-const PASSING = /Throttl|ThroughputExceeded|LimitExceeded|Timeout|Conflict|Aborted|Skewed|BadDigest|NoSuchUpload/;
+/** Errors with a 4xx status that pass by themselves. NoSuchKey gets this far only for an object removed midway. */
+const PASSING = /Throttl|ThroughputExceeded|LimitExceeded|Timeout|Conflict|Aborted|Skewed|BadDigest|NoSuch(Upload|Key)/;
 /** A 412 gets this far only when an object was replaced in the middle of a download or a copy. */
 const PASSING_STATUSES = [408, 412, 429];
 const BAD_CREDENTIALS = /CredentialsProvider|UnrecognizedClient|InvalidAccessKeyId|Signature|ExpiredToken|InvalidToken/;
@@ -76,6 +91,7 @@ function lastingCause(call: AwsCall, error: unknown): string | undefined {
   if (PASSING.test(name) || PASSING_STATUSES.includes(status)) return undefined;
   if (BAD_CREDENTIALS.test(name)) return 'Provide valid AWS credentials, for example through AWS_PROFILE.';
   if (name.startsWith('AccessDenied') || status === 403) return `Allow ${call.permission} on it.`;
+  if (status === 501) return 'The server does not support this request. An S3 store must have conditional writes.';
   if (messageOf(error) === 'Region is missing') return 'Set AWS_REGION.';
   return status >= 300 && status < 500 ? 'The service refused the request: check its name and settings.' : undefined;
 }

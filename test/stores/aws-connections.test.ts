@@ -93,6 +93,22 @@ describe('a mocked DynamoDB', () => {
   });
 });
 
+test("the requests of eight lanes' file sinks do not wait for a connection, which would count as a timeout", async () => {
+  const count = 8 * 24;
+  const waiting = [];
+  const server = createServer((incoming, outgoing) => {
+    incoming.resume();
+    if (waiting.push(outgoing) === count) for (const each of waiting) each.end();
+  }).listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  onTestFinished(() => server.close().closeAllConnections());
+  const endpoint = `http://127.0.0.1:${server.address().port}`;
+  const client = new S3Client({ ...clientSettings(20_000), maxAttempts: 1, endpoint, forcePathStyle: true });
+  const store = new S3Objects('lake', '', client);
+  await Promise.all(Array.from({ length: count }, (_, at) => store.put(`${at}`, bytes('x'))));
+  expect(waiting).toHaveLength(count);
+});
+
 describe('S3', () => {
   const s3 = useService('s3');
 
@@ -124,6 +140,18 @@ describe('S3', () => {
     expect(`${await buffer(unchanged)}`).toBe('the whole text');
     await bucket.put('k', 'a different text');
     await expect(buffer(changed)).rejects.toMatchObject(failure('STORE_FAILED', true, /Cannot read s3:.*\/k/));
+  });
+
+  test('a download whose object is removed midway may be tried again', async () => {
+    const bucket = await createBucket(s3);
+    await bucket.put('k', 'the whole text');
+    const cut = Promise.withResolvers();
+    const store = await spoiled(bucket, (outgoing, reply) =>
+      outgoing.writeHead(200, reply.headers).write('the', () => cut.promise.then(() => outgoing.destroy())),
+    );
+    const { body } = await store.read('k');
+    await store.delete(['k']).then(cut.resolve);
+    await expect(buffer(body)).rejects.toMatchObject(failure('STORE_FAILED', true, /NoSuchKey.*Try again/));
   });
 
   test('a download that does not match its checksum fails', async () => {

@@ -28,6 +28,7 @@ test('takes a 404 for a failed condition', async () => {
 test.each([
   ['ConditionalRequestConflict', 409, true, /Try again/],
   ['SlowDown', 503, true, /Try again/],
+  ['NotImplemented', 501, false, /does not support/],
   ['NoSuchBucket', 404, false, /s3:\/\/lake\/p\/k.*Create the bucket/],
   ['AccessDenied', 403, false, /Allow s3:PutObject/],
   ['InvalidAccessKeyId', 403, false, /valid AWS credentials/],
