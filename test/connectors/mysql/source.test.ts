@@ -175,7 +175,7 @@ describe.each([
     await db.query(insert(3));
     expect(await r.drain()).toEqual([3]);
     r.offset = await r.source.seek(
-      { to: 'offsets', offsets: { id: 1, time: '2026-01-01 00:01:00.000000' } },
+      { to: 'offsets', offsets: { id: 1, ...(mode.timestampColumn && { time: '2026-01-01 00:01:00.000000' }) } },
       null,
       r.context,
     );

@@ -39,7 +39,7 @@ export interface Cursor {
   /** The greatest value of the column that orders the rows. Null for an empty table. */
   reach(session: Session): Promise<string | null>;
   /** For any target but the earliest. */
-  positionAt(target: SeekTarget, session: Session): Promise<Position>;
+  positionAt(target: SeekTarget, session: Session, nowMs: number): Promise<Position>;
 }
 
 export const EARLIEST: Position = { id: null };

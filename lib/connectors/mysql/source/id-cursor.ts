@@ -67,9 +67,9 @@ export class IdCursor implements Cursor {
 
   async positionAt(target: SeekTarget, session: Session): Promise<Position> {
     if (target.to === 'latest') return { id: await this.reach(session) };
-    const given = target.to === 'offsets' && isRecord(target.offsets) ? target.offsets.id : undefined;
+    const { id: given, ...others } = target.to === 'offsets' && isRecord(target.offsets) ? target.offsets : {};
     const isExact = typeof given === 'string' ? /^-?\d+$/.test(given) : Number.isSafeInteger(given);
-    if (isExact) return { id: String(given) };
+    if (isExact && Object.keys(others).length === 0) return { id: String(given) };
     throw new MillraceError(
       'INVALID_OPTION',
       'A MySQL source that reads by id knows no times. Give the last id to leave out, as the offsets {"id": "123"}.',

@@ -79,7 +79,10 @@ export class MysqlSource implements Source {
 
   seek(target: SeekTarget, _current: Json, context: SourceContext): Promise<Json> {
     return this.#use(context, async (session, { cursor, basis }) =>
-      offsetAt(target.to === 'earliest' ? EARLIEST : await cursor.positionAt(target, session), basis),
+      offsetAt(
+        target.to === 'earliest' ? EARLIEST : await cursor.positionAt(target, session, context.clock.nowMs()),
+        basis,
+      ),
     );
   }
 

@@ -1,6 +1,7 @@
 import type { SeekTarget } from '../../../contracts/source.ts';
 import { MillraceError } from '../../../core/errors.ts';
 import { isRecord } from '../../../core/json.ts';
+import { dateToDays } from '../../../core/time.ts';
 import { zoneRule } from '../../../formats/read/values/time-zone.ts';
 import type { ResultRow, Session } from '../client/session.ts';
 import { quoteName, quoteTable, quoteText, type TableName } from '../client/sql.ts';
@@ -14,7 +15,7 @@ const KEYS_PER_PAGE = 10_000;
 const DAY_SECONDS = 86_400;
 /** The least time that every server compares with a TIMESTAMP. */
 const FIRST_TIME_MS = 1000;
-const TIME_PATTERN = /^\d{4}-\d\d-\d\d \d\d:\d\d:\d\d\.\d{6}$/;
+const TIME_PATTERN = /^\d{4}-\d\d-\d\d ([01]\d|2[0-3]):[0-5]\d:[0-5]\d\.\d{6}$/;
 
 /** Times are the column's own text, of one length, so that they compare as text. */
 interface Key {
@@ -63,19 +64,23 @@ export class TimeCursor implements Cursor {
     return toTextRow(row)[0] ?? null;
   }
 
-  async positionAt(target: SeekTarget, session: Session): Promise<Position> {
+  async positionAt(target: SeekTarget, session: Session, nowMs: number): Promise<Position> {
     if (target.to === 'time') return { id: null, time: toTimeText(this.#wallClockMs(target.atMs, session)) };
     if (target.to === 'offsets') {
-      const { time, id = null } = isRecord(target.offsets) ? target.offsets : {};
+      const { time, id = null, ...others } = isRecord(target.offsets) ? target.offsets : {};
       const isId = id === null || Number.isSafeInteger(id) || (typeof id === 'string' && this.#isId(id));
-      if (typeof time === 'string' && TIME_PATTERN.test(time) && isId)
+      if (isTimeText(time) && isId && Object.keys(others).length === 0)
         return { time, id: id === null ? null : String(id) };
       throw new MillraceError(
         'INVALID_OPTION',
         'Give the offsets as {"time": "2026-01-31 12:00:00.000000", "id": "123"}.',
       );
     }
-    const [newest] = await session.rows(`${this.#keysSql()} ORDER BY ${this.#time} DESC, ${this.#id} DESC LIMIT 1`);
+    // A position at a row from the future would pass over all that is written until then.
+    const isPast = `${this.#time} < ${quoteText(toTimeText(this.#wallClockMs(nowMs + 1, session)))}`;
+    const [newest] = await session.rows(
+      `${this.#keysSql()} WHERE ${isPast} ORDER BY ${this.#time} DESC, ${this.#id} DESC LIMIT 1`,
+    );
     return newest ? toKey(newest) : EARLIEST;
   }
 
@@ -174,6 +179,10 @@ export class TimeCursor implements Cursor {
 
 function timeTextSql(time: string): string {
   return `DATE_FORMAT(${time}, '%Y-%m-%d %H:%i:%s.%f')`;
+}
+
+function isTimeText(text: unknown): text is string {
+  return typeof text === 'string' && TIME_PATTERN.test(text) && dateToDays(text.slice(0, 10)) !== undefined;
 }
 
 function toTimeText(wallClockMs: number): string {
