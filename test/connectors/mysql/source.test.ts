@@ -250,6 +250,12 @@ test('by timestamp, the rows remembered are bounded', async () => {
   expect(await r.ids()).toEqual(range(100, (n) => 100_401 + n));
 });
 
+test('an ENUM or a SET in the binary character set is read as its labels', async () => {
+  await db.query(`CREATE TABLE t (id INT PRIMARY KEY, e ENUM('é') CHARSET binary, s SET('a', 'b') CHARSET binary);
+                  INSERT INTO t VALUES (1, 'é', 'a,b')`);
+  expect(await (await reader()).next()).toEqual([{ id: 1, e: 'é', s: 'a,b' }]);
+});
+
 test('a seek to a time minds the zone of a DATETIME', async () => {
   await db.query(`${TABLE}; ${insert(8 * 60 - 1)} ${insert(8 * 60)}`);
   const target = { to: 'time', atMs: Date.parse('2026-01-01T00:00:00Z') };

@@ -47,6 +47,8 @@ export function exactValueSql({ name, kind }: Column): string {
   // A FLOAT prints with six digits, and the client's own parsing of a DOUBLE can be off in the last place.
   if (kind === 'float' || kind === 'double') return `CONCAT(${quoteName(name)} + 0e0)`;
   if (kind === 'bit') return `CONCAT(${quoteName(name)} + 0)`;
+  // In the binary character set, the client would give their labels as bytes.
+  if (kind === 'enum' || kind === 'set') return `CONVERT(${quoteName(name)} USING utf8mb4)`;
   return /^(date|time)/.test(kind) ? `CONCAT(${quoteName(name)})` : quoteName(name);
 }
 
