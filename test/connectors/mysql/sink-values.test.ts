@@ -249,3 +249,18 @@ test("a number that MySQL's own JSON type would round does not fit it", async ()
   const rows = await withWorkspace((workspace) => workspace.query(`SELECT ${fits} AS ok FROM (VALUES ${values}) t(v)`));
   expect(rows.map(({ ok }) => ok)).toEqual([true, true, false]);
 });
+
+test.each([
+  ['no fault', [], []],
+  ['a null that is left out', [[25_000, { v: null }]], [25_000]],
+  ['a duplicate in its last piece, which undoes all the pieces', [[80_001, { n: 0 }]], [80_001]],
+])('a load of several pieces with %s writes each row once, in order', async (_, changes, refused) => {
+  await db.query('CREATE TABLE t (id INT AUTO_INCREMENT PRIMARY KEY, n INT UNIQUE, v INT NOT NULL)');
+  const rows = range(80_003, (n) => ({ n, v: 1 }));
+  for (const [index, change] of changes) Object.assign(rows[index], change);
+  const proxy = await startProxy(mariadb, db);
+  expect(indexes(await sinkOn(proxy.url, 'n INT, v INT').write(rows))).toEqual(refused);
+  expect(proxy.requests.filter((text) => text.includes('LOAD DATA'))).toHaveLength(3);
+  const expected = range(rows.length, String).filter((n) => !refused.includes(Number(n)));
+  expect(await lines(db, 'SELECT n FROM t ORDER BY id')).toEqual(expected);
+});
