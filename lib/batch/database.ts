@@ -42,8 +42,8 @@ export const sharedDatabase: () => Promise<SharedDatabase> = once(async () => {
     disabled_optimizers: 'in_clause',
     temp_directory: join(folder, 'spill'),
     // By default the allocator keeps up to 512 MiB that earlier batches have freed, on top of the memory limit.
-    allocator_flush_threshold: '16MB',
-    allocator_bulk_deallocation_flush_threshold: '16MB',
+    allocator_flush_threshold: '2MB',
+    allocator_bulk_deallocation_flush_threshold: '2MB',
     ...sizing(process.env),
   };
   for (const [name, value] of Object.entries(settings)) duckdb.set_config(config, name, value);

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { TableBuilder } from '../batch/builder.ts';
 import { store } from '../batch/frame.ts';
-import type { NextState } from '../contracts/stateful.ts';
+import type { NextState, StatefulSection } from '../contracts/stateful.ts';
 import type { BoundStep } from '../contracts/step.ts';
 import type { StoredFrame } from '../contracts/workspace.ts';
 import { runSteps } from '../operators/run-steps.ts';
@@ -12,6 +12,8 @@ import { askSource } from './pipeline.ts';
 
 /** Letters are held in memory, which a large batch with a wrong schema would fill before its end. */
 const MIN_LETTERS_TO_STOP_EARLY = 100_000;
+/** A smaller table is not worth a statement of its own. */
+const MIN_ROWS_TO_DROP_EARLY = 10_000;
 
 /** What came of reading and transforming a batch. */
 export interface Outcome {
@@ -28,11 +30,13 @@ export interface Outcome {
  */
 export async function computeOutcome(attempt: Attempt): Promise<Outcome> {
   const { transform, deadLetters } = attempt.pipeline;
-  const { stateful, after, schema } = transform;
-  // Steps after the state run again in each attempt, so that a redeploy can mend them.
-  const upToState = (): Promise<Outcome> =>
-    stateful ? decideOutcome('state', attempt, async () => applyState(await read(attempt), attempt)) : read(attempt);
-  const whole = async (): Promise<Outcome> => applySteps(after, await upToState(), attempt);
+  const { before, stateful, after, schema } = transform;
+  async function whole(): Promise<Outcome> {
+    if (!stateful) return readThrough(after, attempt);
+    const upToState = async (): Promise<Outcome> => applyState(stateful, await readThrough(before, attempt), attempt);
+    // Steps after the state run again in each attempt, so that a redeploy can mend them.
+    return applySteps(after, await decideOutcome('state', attempt, upToState), attempt);
+  }
   if (!deadLetters || (stateful && after.length === 0)) return whole();
   // Sinks could not take an outcome with other columns. Their receipts keep each one's dead letters right regardless.
   const columns = createHash('sha256').update(String(schema)).digest('hex').slice(0, 16);
@@ -65,11 +69,19 @@ async function applySteps(steps: readonly BoundStep[], input: Outcome, attempt: 
   return withLetters({ ...input, output }, box, attempt);
 }
 
-async function applyState(read: Outcome, attempt: Attempt): Promise<Outcome> {
+/** Once the steps have made a table of their own, the one that was read only takes up memory. */
+async function readThrough(steps: readonly BoundStep[], attempt: Attempt): Promise<Outcome> {
+  const input = await read(attempt);
+  const outcome = await applySteps(steps, input, attempt);
+  const { relation, rowCount } = input.output;
+  if (outcome.output.relation !== relation && rowCount >= MIN_ROWS_TO_DROP_EARLY) {
+    await attempt.context.workspace.run(`DROP TABLE ${relation}`);
+  }
+  return outcome;
+}
+
+async function applyState(stateful: StatefulSection, input: Outcome, attempt: Attempt): Promise<Outcome> {
   const { pipeline, record, context } = attempt;
-  const { before, stateful } = pipeline.transform;
-  const input = await applySteps(before, read, attempt);
-  if (!stateful) return input;
   const box = new LetterBox(pipeline.deadLetters !== undefined);
   const { lane, files, workspace } = context;
   const stateContext = { ...stepContext(attempt, box), lane, files, batchId: record.batchId };
