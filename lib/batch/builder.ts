@@ -20,6 +20,7 @@ export class TableBuilder implements BatchBuilder {
   #table: string | undefined;
   /** Stays open over successive calls that add rows from JavaScript. */
   #writer: TableWriter | undefined;
+  /** Without the open writer's. */
   #rowCount = 0;
   #hasUncheckedRows = false;
 
@@ -34,7 +35,7 @@ export class TableBuilder implements BatchBuilder {
 
   /** How many rows have been added so far. */
   get rowCount(): number {
-    return this.#rowCount;
+    return this.#rowCount + (this.#writer?.rowCount ?? 0);
   }
 
   reject(record: BadRecord): void {
@@ -42,7 +43,7 @@ export class TableBuilder implements BatchBuilder {
   }
 
   addRows(rows: Iterable<unknown>, first: Origin = {}): Promise<void> {
-    let position = BigInt(first.position ?? this.#rowCount);
+    let position = BigInt(first.position ?? this.rowCount);
     function* records(): Iterable<SourceRecord> {
       for (const row of rows) yield { row, origin: { ...first, position: position++ } };
     }
@@ -54,11 +55,13 @@ export class TableBuilder implements BatchBuilder {
   }
 
   async addCells(rows: Iterable<readonly Cell[]>): Promise<void> {
+    const writer = await this.openWriter();
+    for (const cells of rows) writer.append(cells);
+  }
+
+  async openWriter(): Promise<TableWriter> {
     this.#writer ??= await this.workspace.createWriter(this.#fields);
-    for (const cells of rows) {
-      this.#writer.append(cells);
-      this.#rowCount++;
-    }
+    return this.#writer;
   }
 
   async addSql(select: string): Promise<number> {
@@ -100,6 +103,7 @@ export class TableBuilder implements BatchBuilder {
     const written = this.#writer?.finish();
     this.#writer = undefined;
     if (written === undefined) return;
+    this.#rowCount += written.rowCount;
     if (this.#table === undefined) this.#table = written.name;
     else await this.workspace.run(`INSERT INTO ${this.#table} FROM ${written.name}; DROP TABLE ${written.name}`);
   }

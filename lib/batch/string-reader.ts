@@ -1,13 +1,9 @@
-/**
- * A string's slot is 16 bytes: its length, and then either the string itself or a prefix and a pointer. A call into
- * native code costs more than all else here, so both readers below make as few as they can.
- */
+/** A call into native code costs more than all else here, so the readers below make as few as they can. */
 import { isAscii } from 'node:buffer';
 import duckdb from '@duckdb/node-bindings';
-import { MAX_INLINE_BYTES } from './vector-layout.ts';
+import type { ByteSpan } from '../contracts/workspace.ts';
+import { MAX_INLINE_BYTES, POINTER_AT, SLOT_BYTES } from './vector-layout.ts';
 
-const SLOT_BYTES = 16;
-const POINTER_AT = 8;
 const HIGH_BITS = 0x80808080;
 /** V8 keeps a whole run alive for any string that was cut from it. */
 const MAX_RUN_BYTES = 32 * 1024;
@@ -35,12 +31,23 @@ export function stringReader(data: Uint8Array, isLive: IsLive): (index: number) 
 }
 
 export function bytesReader(data: Uint8Array, isLive: IsLive): (index: number) => Buffer {
-  const slots = new Slots(data, isLive);
+  const read = spanReader(data, isLive);
   return (index) => {
-    const length = slots.lengthOf(index);
-    const isInline = length <= MAX_INLINE_BYTES;
-    const start = isInline ? index * SLOT_BYTES + 4 : slots.fetch(index);
-    return Buffer.from((isInline ? slots.bytes : slots.run).subarray(start, start + length));
+    const { bytes, start, length } = read(index);
+    return Buffer.from(bytes.subarray(start, start + length));
+  };
+}
+
+/** Gives the same object each time. */
+export function spanReader(data: Uint8Array, isLive: IsLive): (index: number) => ByteSpan {
+  const slots = new Slots(data, isLive);
+  const span = { bytes: slots.bytes, start: 0, length: 0 };
+  return (index) => {
+    span.length = slots.lengthOf(index);
+    const isInline = span.length <= MAX_INLINE_BYTES;
+    span.start = isInline ? index * SLOT_BYTES + 4 : slots.fetch(index);
+    span.bytes = isInline ? slots.bytes : slots.run;
+    return span;
   };
 }
 

@@ -3,8 +3,10 @@ import type { DataType } from '../core/types.ts';
 /** The most rows that one DuckDB chunk holds. */
 export const CHUNK_ROWS = 2048;
 
-/** A string of up to this length is held in its vector's own 16 bytes, after its length. */
+/** A string's slot holds its length, and then either the string itself or its first four bytes and a pointer. */
+export const SLOT_BYTES = 16;
 export const MAX_INLINE_BYTES = 12;
+export const POINTER_AT = 8;
 
 /** How many bytes one value takes in a vector of this type. A struct has no data of its own. */
 export function widthOf(type: DataType): number {

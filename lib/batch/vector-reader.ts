@@ -1,9 +1,10 @@
 import duckdb, { type Vector } from '@duckdb/node-bindings';
+import type { ByteSpan } from '../contracts/workspace.ts';
 import { decimalToText } from '../core/decimal.ts';
 import { dateFromDays, timestampFromMicros } from '../core/time.ts';
 import type { DataType, Value } from '../core/types.ts';
-import { bytesReader, type IsLive, stringReader } from './string-reader.ts';
-import { validityBytes, widthOf } from './vector-layout.ts';
+import { bytesReader, type IsLive, spanReader, stringReader } from './string-reader.ts';
+import { SLOT_BYTES, validityBytes, widthOf } from './vector-layout.ts';
 
 type Reader = (index: number) => Value;
 
@@ -15,13 +16,25 @@ export function readVector(vector: Vector, type: DataType, rowCount: number): Va
   return values;
 }
 
+/** Finds a STRING or BINARY vector's values in DuckDB's memory. */
+export function readSpans(vector: Vector, rowCount: number): (index: number) => ByteSpan | null {
+  const isValid = validityOf(vector, rowCount) ?? (() => true);
+  const read = spanReader(duckdb.vector_get_data(vector, rowCount * SLOT_BYTES), isValid);
+  return (index) => (isValid(index) ? read(index) : null);
+}
+
+/** Undefined when no value is null. */
+function validityOf(vector: Vector, rowCount: number): IsLive | undefined {
+  const validity: Uint8Array | null = duckdb.vector_get_validity(vector, validityBytes(rowCount));
+  return validity ? (index) => (((validity[index >> 3] ?? 0) >> (index & 7)) & 1) === 1 : undefined;
+}
+
 /** Reads on demand: the slots under a null parent hold stale pointers, and must never be followed. */
 function reader(vector: Vector, type: DataType, rowCount: number, isTopLevel = false): Reader {
   if (rowCount === 0) return () => null;
-  const validity: Uint8Array | null = duckdb.vector_get_validity(vector, validityBytes(rowCount));
-  const isValid = (index: number): boolean => !validity || (((validity[index >> 3] ?? 0) >> (index & 7)) & 1) === 1;
-  const read = valueReader(vector, type, rowCount, isTopLevel ? isValid : () => false);
-  return validity ? (index) => (isValid(index) ? read(index) : null) : read;
+  const isValid = validityOf(vector, rowCount);
+  const read = valueReader(vector, type, rowCount, isTopLevel ? (isValid ?? (() => true)) : () => false);
+  return isValid ? (index) => (isValid(index) ? read(index) : null) : read;
 }
 
 function valueReader(vector: Vector, type: DataType, rowCount: number, isLive: IsLive): Reader {

@@ -1,14 +1,14 @@
 import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import duckdb, { type Connection, type Result } from '@duckdb/node-bindings';
-import type { Table, TableWriter, Workspace } from '../contracts/workspace.ts';
+import type { ResultChunk, Table, TableWriter, Workspace } from '../contracts/workspace.ts';
 import { MillraceError, messageOf } from '../core/errors.ts';
-import type { DataType, Field, Value } from '../core/types.ts';
+import type { Field, Value } from '../core/types.ts';
 import { type SharedDatabase, sharedDatabase } from './database.ts';
+import { chunksOf, streamedChunksOf } from './result-chunks.ts';
 import { toDataType } from './result-types.ts';
 import { columnDefinitions } from './sql.ts';
 import { ChunkWriter } from './table-writer.ts';
-import { readVector } from './vector-reader.ts';
 
 let namesDrawn = 0;
 
@@ -61,6 +61,26 @@ export class DuckWorkspace implements Workspace {
     yield* chunksOf(await this.#execute(sql));
   }
 
+  async *stream(sql: string, rowCount: number): AsyncIterable<ResultChunk> {
+    const connection = await this.#database.borrow();
+    let streamed = 0;
+    try {
+      for await (const chunk of streamedChunksOf(await this.#track(() => startStream(connection, sql)))) {
+        this.#checkOpen();
+        streamed += chunk.rowCount;
+        yield chunk;
+      }
+    } finally {
+      // An unfinished result holds on to its tables until the connection's next statement.
+      if (streamed !== rowCount) await duckdb.query(connection, 'SELECT 1');
+      this.#database.giveBack(connection);
+    }
+    if (streamed === rowCount) return;
+    // Only a complete result tells its error.
+    await this.#execute(sql);
+    throw new MillraceError('SQL_FAILED', `A query gave ${streamed} of its ${rowCount} rows.`, { retryable: true });
+  }
+
   async describe(sql: string): Promise<Field[]> {
     const result = await this.#execute(`SELECT * FROM (${sql}\n) LIMIT 0`);
     return Array.from({ length: duckdb.column_count(result) }, (_, at) => {
@@ -106,11 +126,18 @@ export class DuckWorkspace implements Workspace {
     ]);
   }
 
-  async #execute(sql: string): Promise<Result> {
-    if (this.#isClosed) {
-      throw new MillraceError('INVALID_PLAN', 'A batch was used after it ended. Await all that foreachBatch starts.');
-    }
-    const running = this.#onConnection((connection) => duckdb.query(connection, sql));
+  #execute(sql: string): Promise<Result> {
+    return this.#track(() => this.#onConnection((connection) => duckdb.query(connection, sql)));
+  }
+
+  #checkOpen(): void {
+    if (!this.#isClosed) return;
+    throw new MillraceError('INVALID_PLAN', 'A batch was used after it ended. Await all that foreachBatch starts.');
+  }
+
+  async #track(start: () => Promise<Result>): Promise<Result> {
+    this.#checkOpen();
+    const running = start();
     this.#running.add(running);
     try {
       return await running;
@@ -151,17 +178,12 @@ export class SqlError extends MillraceError {
   }
 }
 
-function* chunksOf(result: Result): Iterable<Value[][]> {
-  const types: DataType[] = Array.from({ length: duckdb.column_count(result) }, (_, at) =>
-    toDataType(duckdb.column_logical_type(result, at), duckdb.column_name(result, at), false),
-  );
-  for (let index = 0, count = duckdb.result_chunk_count(result); index < count; index++) {
-    const chunk = duckdb.result_get_chunk(result, index);
-    const rowCount = duckdb.data_chunk_get_size(chunk);
-    const columns = types.map((type, at) => readVector(duckdb.data_chunk_get_vector(chunk, at), type, rowCount));
-    // Frees its strings now. The garbage collector, which cannot see their size, would be late.
-    duckdb.data_chunk_reset(chunk);
-    if (rowCount > 0) yield columns;
+async function startStream(connection: Connection, sql: string): Promise<Result> {
+  const statement = await duckdb.prepare(connection, sql);
+  try {
+    return await duckdb.execute_prepared_streaming(statement);
+  } finally {
+    duckdb.destroy_prepare_sync(statement);
   }
 }
 

@@ -6,7 +6,7 @@ import type { AnyRow } from '../core/types.ts';
 import type { Origin, Rejects } from './bad-record.ts';
 import type { Environment } from './environment.ts';
 import type { ObjectBody } from './object-store.ts';
-import type { Workspace } from './workspace.ts';
+import type { RowWriter, Workspace } from './workspace.ts';
 
 /**
  * Where rows come from. One instance serves all lanes of a query, also at the same time, and may be frozen or replaced
@@ -118,6 +118,8 @@ export interface BatchBuilder extends Rejects {
   addRecords(records: Iterable<SourceRecord>): Promise<void>;
   /** For decoders: adds rows that are checked already, as cells of the schema's columns and then of the origin's. */
   addCells(rows: Iterable<readonly Cell[]>): Promise<void>;
+  /** @internal The same, a value at a time. It serves until the next `addSql`. */
+  openWriter(): Promise<RowWriter>;
   /**
    * Adds the result of a query, matching columns by name, and returns how many rows that was. They must have the schema's
    * types already. The origin's columns (see `Frame`) are optional. If the query fails, nothing is added.

@@ -8,10 +8,54 @@ export interface Table {
   readonly rowCount: number;
 }
 
-export interface TableWriter {
+/** Takes one column's values, checked already, with no object made for each. */
+export interface ColumnWriter {
+  /** How many values wait to be written. */
+  readonly length: number;
+  /** A STRUCT's fields, or the one column of an ARRAY's items or a MAP's (key, value) entries. */
+  readonly children: readonly ColumnWriter[];
+  add(cell: Cell): void;
+  addNull(): void;
+  /** For a cell that is a boolean, a number, or a bigint below 2^53. */
+  addNumber(value: number): void;
+  /** For BINARY, or a STRING as valid UTF-8. */
+  addBytes(source: Uint8Array, start: number, end: number): void;
+  /** Makes one value of what the children were given since the last. */
+  endNested(): void;
+  /** Takes back the values from this count on, and any that is unfinished. */
+  truncate(length: number): void;
+}
+
+export interface RowWriter {
+  /** @internal */
+  readonly columns: readonly ColumnWriter[];
+  /** @internal Call it once each column has its value. */
+  endRow(): void;
+}
+
+export interface TableWriter extends RowWriter {
+  /** @internal */
+  readonly rowCount: number;
   /** Takes one row's cells, in column order. */
   append(cells: readonly Cell[]): void;
   finish(): Table;
+}
+
+export interface ByteSpan {
+  readonly bytes: Buffer;
+  readonly start: number;
+  readonly length: number;
+}
+
+/** Up to 2,048 rows of a result. A column that it lacks has no values, and only nulls for spans. */
+export interface ResultChunk {
+  readonly rowCount: number;
+  values(column: number): Value[];
+  /**
+   * For a STRING or BINARY column only. Each call of the reader overwrites the span that it gave before. The bytes are
+   * DuckDB's own, and hold only until the next chunk is asked for.
+   */
+  spans(column: number): (row: number) => ByteSpan | null;
 }
 
 /**
@@ -25,6 +69,8 @@ export interface Workspace {
   query(sql: string): Promise<Record<string, Value>[]>;
   /** Gives a result in chunks of up to 2,048 rows, each as one array for each column. */
   scan(sql: string): AsyncIterable<Value[][]>;
+  /** @internal As `scan`, for a query that gives `rowCount` rows, and with little of its result in memory at a time. */
+  stream(sql: string, rowCount: number): AsyncIterable<ResultChunk>;
   /** The columns that a query would give, without running it. All are nullable. */
   describe(sql: string): Promise<Field[]>;
   createTable(select: string): Promise<Table>;

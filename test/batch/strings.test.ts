@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { withWorkspace } from '../../lib/batch/workspace.ts';
+import { schema } from '../../lib/core/column-type.ts';
 
 const textOf = (n) => (n % 11 === 0 ? null : (n % 1500 < 1400 ? 'a' : 'é').repeat(n % 997 === 0 ? 40_000 : n % 40) + n);
 
@@ -28,3 +29,24 @@ test('a short string from JavaScript equals the same string made by SQL', async 
   });
   expect(rows).toHaveLength(4);
 });
+
+test('long strings that end chunks early, repeat, or lie in lists come back whole', async () => {
+  const rowOf = (n) => [
+    String(n >> 1).repeat(n < 300 ? 30_000 : 9),
+    n % 7 === 0 ? null : [`${'é'.repeat(n % 9)}`, null],
+  ];
+  const expected = Array.from({ length: 5000 }, (_, n) => rowOf(n));
+  const rows = await withWorkspace(async (workspace) => {
+    const writer = await workspace.createWriter(schema('text STRING, list ARRAY<STRING>').fields);
+    for (const cells of expected) writer.append(cells);
+    return workspace.query(`FROM ${writer.finish().name}`);
+  });
+  expect(rows.map(Object.values)).toEqual(expected);
+});
+
+test('bytes that are not UTF-8 are refused for a STRING, and never followed as a pointer', () =>
+  withWorkspace(async (workspace) => {
+    const writer = await workspace.createWriter(schema('text STRING').fields);
+    writer.append([Buffer.alloc(20, 0xff)]);
+    expect(() => writer.finish()).toThrow(/UTF-8|unicode/i);
+  }));

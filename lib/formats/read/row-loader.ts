@@ -2,15 +2,24 @@ import { originCells } from '../../batch/origin.ts';
 import { identifier, literal, sqlType } from '../../batch/sql.ts';
 import type { Origin } from '../../contracts/bad-record.ts';
 import type { BatchBuilder } from '../../contracts/source.ts';
+import type { ColumnWriter } from '../../contracts/workspace.ts';
 import { type Cell, ValueError } from '../../core/cells.ts';
 import { decimalToText } from '../../core/decimal.ts';
 import { MillraceError } from '../../core/errors.ts';
-import type { DataType } from '../../core/types.ts';
+import type { DataType, Field } from '../../core/types.ts';
 
 /** A record before it is decoded. */
 export interface RawRecord {
   readonly origin: Origin;
   readonly bytes?: Uint8Array | undefined;
+}
+
+/** For a decoder that fills the columns itself. */
+export interface OpenRows {
+  /** The schema's, without those that are the same for a whole file. */
+  readonly columns: readonly ColumnWriter[];
+  /** Ends a row whose record lies from `start` to `end`. */
+  endRow(origin: Origin, bytes: Uint8Array, start: number, end: number): void;
 }
 
 /** Takes decoded rows to a batch, with their origin, and with the columns that are the same for a whole file. */
@@ -29,6 +38,25 @@ export class RowLoader {
   /** Adds a row for each record. One for which `decode` throws `ValueError` is rejected. */
   add<T extends RawRecord>(records: Iterable<T>, decode: (record: T) => Cell[]): Promise<void> {
     return this.into.addCells(this.#decoded(records, decode));
+  }
+
+  async open(): Promise<OpenRows> {
+    const { schema, keepsRaw } = this.into;
+    const writer = await this.into.openWriter();
+    const constants = this.#constants;
+    const [partition, place, position, raw] = writer.columns.slice(schema.fields.length);
+    return {
+      columns: writer.columns.filter((_, at) => at < schema.fields.length && !constants.some((each) => each.at === at)),
+      endRow(origin, bytes, start, end) {
+        for (const { at, cell } of constants) writer.columns[at]?.add(cell);
+        partition?.add(origin.partition ?? null);
+        place?.add(origin.place ?? null);
+        position?.add(origin.position ?? null);
+        if (keepsRaw) raw?.addBytes(bytes, start, end);
+        else raw?.addNull();
+        writer.endRow();
+      },
+    };
   }
 
   reject({ origin, bytes }: RawRecord, reason: string): void {
@@ -66,6 +94,11 @@ export class RowLoader {
       yield cells;
     }
   }
+}
+
+/** An entry of a select list. A null where none is allowed fails the query, so that the reference names the record. */
+export function checkedColumn({ name, type }: Field, sql: string): string {
+  return `${type.nullable ? sql : `coalesce(${sql}, error('null'))`} AS ${identifier(name)}`;
 }
 
 /** Whether DuckDB could not make sense of its input. Running out of memory or disk is something else. */

@@ -2,11 +2,11 @@ import { expect, test } from 'vitest';
 import {
   batchesOf,
   committedFilter,
+  forEachValue,
   recordsOf,
   takeRun,
-  valuesAsLines,
 } from '../../../lib/connectors/kafka/client/batch-reader.ts';
-import { encodeBatch, writeContent } from '../../../lib/connectors/kafka/client/batch-writer.ts';
+import { encodeBatch, spanOf, writeContent } from '../../../lib/connectors/kafka/client/batch-writer.ts';
 import { crc32c } from '../../../lib/connectors/kafka/client/crc32c.ts';
 import { fetchRanges } from '../../../lib/connectors/kafka/client/range-fetcher.ts';
 import { WireWriter } from '../../../lib/connectors/kafka/client/wire.ts';
@@ -17,7 +17,7 @@ function batchAt(offset, values, { producerId = 1, compression = 'none' } = {}) 
   const [writer, starts, lengths] = [new WireWriter(), [], []];
   for (const value of values) {
     starts.push(writer.length);
-    writeContent(writer, { key: null, value, headers: [] });
+    writeContent(writer, { key: null, value: value === null ? null : spanOf(value), headers: [] });
     lengths.push(writer.length - starts.at(-1));
   }
   const settings = { producer: { producerId, epoch: 0 }, baseSequence: 0, timestampMs: 5, compression };
@@ -69,14 +69,13 @@ test('a batch that expands past the limit is set aside, and the records after it
   expect([runs.flatMap((run) => recordsOf(run, PLACE)).map(({ value }) => String(value)), to]).toEqual([['ok'], 3]);
 });
 
-test("runs' values are joined as lines, unless one is null or an offset is missing", () => {
-  const runAt = (offset, values) => takeRun([...batchesOf(batchAt(offset, values))][0], 0, 100, 1e6).run;
-  const joined = valuesAsLines([runAt(7, ['one', '', 'thrée']), runAt(10, ['four'])]);
-  expect({ ...joined, bytes: String(joined.bytes) }).toEqual({
-    bytes: 'one\n\nthrée\nfour\n',
-    firstOffset: 7,
-    count: 4,
-  });
-  expect(valuesAsLines([runAt(7, ['one', null])])).toBeUndefined();
-  expect(valuesAsLines([runAt(7, ['one']), runAt(9, ['two'])])).toBeUndefined();
+test('values are found in place, and a record that has none or is turned down comes whole, in its turn', () => {
+  const { run } = takeRun([...batchesOf(batchAt(7, ['one', '', null, 'no', 'thrée']))][0], 0, 100, 1e6);
+  const seen = [];
+  forEachValue(
+    run,
+    (offset, start, end) => end - start !== 2 && seen.push(`${offset} ${run.bytes.toString('utf8', start, end)}`) > 0,
+    (single) => seen.push(...recordsOf(single, PLACE).map(({ offset, value }) => `${offset} whole ${value}`)),
+  );
+  expect(seen).toEqual(['7 one', '8 ', '9 whole null', '10 whole no', '11 thrée']);
 });

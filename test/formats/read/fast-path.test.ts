@@ -1,17 +1,24 @@
 import * as fc from 'fast-check';
 import { expect, test, vi } from 'vitest';
-import { schema } from '../../../lib/core/column-type.ts';
-import { loadJsonMessages } from '../../../lib/formats/read/json.ts';
-import { fillBatch, readContent } from './support.ts';
+import { readContent } from './support.ts';
 
 // The threshold is moved, so that the same few lines can be sent down either path.
-const threshold = vi.hoisted(() => ({ bytes: 0 }));
-vi.mock('../../../lib/formats/read/proof.ts', async (original) => ({
+const threshold = vi.hoisted(() => ({ bytes: 0, quickRecords: 0 }));
+vi.mock('../../../lib/formats/read/csv/patterns.ts', async (original) => ({
   ...(await original()),
   get MIN_PROVEN_BYTES() {
     return threshold.bytes;
   },
 }));
+vi.mock('../../../lib/formats/read/json/quick-decoder.ts', async (original) => {
+  const { quickDecoder } = await original();
+  return {
+    quickDecoder(...settings) {
+      const decode = quickDecoder(...settings);
+      return (...record) => threshold.bytes === 0 && decode(...record) && ++threshold.quickRecords > 0;
+    },
+  };
+});
 
 const RUNS = Number(process.env.MILLRACE_PROPERTY_RUNS ?? 200);
 const SEED = Number(process.env.MILLRACE_PROPERTY_SEED ?? 20261);
@@ -137,7 +144,7 @@ const settings = {
 };
 const timeZone = mostly(fc.constant(undefined), 'Asia/Tokyo');
 
-/** Checks that both paths give the same, and that DuckDB's was taken often enough for that to mean something. */
+/** Checks that both paths give the same, and that the fast one was taken often enough for that to mean something. */
 async function checkAgreement(cases, read) {
   let fastRuns = 0;
   const outcome = ({ rows, json, origins, bad }) => ({
@@ -148,13 +155,13 @@ async function checkAgreement(cases, read) {
   });
   await fc.assert(
     fc.asyncProperty(cases, async (given) => {
-      threshold.bytes = 0;
+      Object.assign(threshold, { bytes: 0, quickRecords: 0 });
       const fast = await read(given);
       threshold.bytes = Number.POSITIVE_INFINITY;
       const reference = await read(given);
       expect(reference.queries).toBe(0);
       expect(outcome(fast)).toEqual(outcome(reference));
-      fastRuns += fast.queries;
+      fastRuns += fast.queries + Math.sign(threshold.quickRecords);
     }),
     { seed: SEED, numRuns: RUNS, endOnFailure: true },
   );
@@ -162,7 +169,7 @@ async function checkAgreement(cases, read) {
 }
 
 test(
-  'DuckDB and the reference decoder agree on JSON lines',
+  'the quick decoder and the reference agree on JSON lines',
   () =>
     checkAgreement(
       few(jsonType).chain((types) =>
@@ -207,43 +214,3 @@ test('DuckDB and the reference decoder agree on CSV', () => {
       ),
   );
 }, 600_000);
-
-test.each([
-  ['consecutive offsets', (at) => at, []],
-  ['gaps in the offsets', (at) => at * 2, []],
-  ['other columns', (at) => at, ['k']],
-])('messages with %s keep their order, origin and bytes on both paths', async (_, offsetAt, extra) => {
-  const all = schema(`n INT${extra.length > 0 ? ', key STRING' : ''}`);
-  const messages = Array.from({ length: 5000 }, (_, n) => ({
-    bytes: Buffer.from(` {"n": ${n}}`),
-    origin: { partition: 3, place: 'offset', position: offsetAt(n) },
-    extra: extra.map((text) => text + n),
-  }));
-  for (const bytes of [0, Number.POSITIVE_INFINITY]) {
-    threshold.bytes = bytes;
-    const { rows, origins, queries } = await fillBatch(
-      () => all,
-      (into) => loadJsonMessages(messages, all.fields.slice(0, 1), into, {}),
-    );
-    expect(queries).toBe(bytes === 0 ? 1 : 0);
-    expect(rows.map(Object.values)).toEqual(messages.map(({ extra }, n) => [n, ...extra]));
-    expect(origins).toEqual(
-      messages.map(({ bytes }, n) => ({ place: 'offset', position: offsetAt(n), raw: String(bytes) })),
-    );
-  }
-});
-
-test('a message that holds two lines is one bad record, even beside an empty one', async () => {
-  threshold.bytes = 0;
-  const all = schema('n INT');
-  const messages = ['{"n":1}\n{"n":2}', '', '{"n":\n3}'].map((text, position) => ({
-    bytes: Buffer.from(text),
-    origin: { position },
-  }));
-  const { rows, bad } = await fillBatch(
-    () => all,
-    (into) => loadJsonMessages(messages, all.fields, into, {}),
-  );
-  expect(rows).toEqual([{ n: 3 }]);
-  expect(bad.map(({ origin }) => origin)).toEqual(['row 0', 'row 1']);
-});

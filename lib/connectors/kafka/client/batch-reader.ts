@@ -34,7 +34,6 @@ export const CHECKED_FROM = 21;
 
 const MAX_DECOMPRESSED_BYTES = 128 * 1024 * 1024;
 const ABORT_MARKER = 0;
-const LINE_FEED = 0x0a;
 const NO_HEADERS: KafkaRecord['headers'] = [];
 
 /** The whole batches of a fetch. A broker cuts the last one short at the size that was asked for. */
@@ -136,35 +135,26 @@ export function recordsOf({ batch, bytes }: RecordRun, { topic, partition }: Top
 }
 
 /**
- * The values of these runs, each followed by a line feed, with no object made for any record. Undefined when there is
- * no record, when one has no value, or when an offset is missing between two.
+ * Shows `take` where each record's value lies in the run's bytes, with no object made for the record. Those that it
+ * turns down, and those with no value, go to `takeWhole` as runs of one.
  */
-export function valuesAsLines(
-  runs: readonly RecordRun[],
-): { bytes: Buffer; firstOffset: number; count: number } | undefined {
-  const lines = Buffer.allocUnsafe(runs.reduce((sum, run) => sum + run.bytes.length, 0));
-  let [firstOffset, count, end] = [0, 0, 0];
-  for (const { batch, bytes } of runs) {
-    // Each value then moves towards the start, over what has been read. That is quicker than a copy from the run.
-    const runStart = end;
-    lines.set(bytes, runStart);
-    for (const reader = new WireReader(bytes); reader.at < bytes.length; count++) {
-      const recordEnd = reader.varint() + reader.at;
-      reader.skip(1); // attributes
-      reader.varint(); // timestamp
-      const offset = batch.baseOffset + reader.varint();
-      reader.skip(Math.max(0, reader.varint())); // key
-      const length = reader.varint();
-      if (count === 0) firstOffset = offset;
-      if (length < 0 || offset !== firstOffset + count) return undefined;
-      const start = runStart + reader.skip(length);
-      lines.copyWithin(end, start, start + length);
-      end += length;
-      lines[end++] = LINE_FEED;
-      reader.skip(recordEnd - reader.at); // headers
-    }
+export function forEachValue(
+  { batch, bytes }: RecordRun,
+  take: (offset: number, start: number, end: number) => boolean,
+  takeWhole: (single: RecordRun) => void,
+): void {
+  for (const reader = new WireReader(bytes); reader.at < bytes.length; ) {
+    const recordStart = reader.at;
+    const recordEnd = reader.varint() + reader.at;
+    reader.skip(1); // attributes
+    reader.varint(); // timestamp
+    const offset = batch.baseOffset + reader.varint();
+    reader.skip(Math.max(0, reader.varint())); // key
+    const length = reader.varint();
+    const isTaken = length >= 0 && take(offset, reader.skip(length), reader.at);
+    reader.skip(recordEnd - reader.at); // headers
+    if (!isTaken) takeWhole({ batch, bytes: bytes.subarray(recordStart, recordEnd) });
   }
-  return count === 0 ? undefined : { bytes: lines.subarray(0, end), firstOffset, count };
 }
 
 function readHeaders(reader: WireReader): KafkaRecord['headers'] {

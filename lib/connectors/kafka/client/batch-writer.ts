@@ -1,16 +1,16 @@
+import type { ByteSpan } from '../../../contracts/workspace.ts';
 import { BATCH_FLAGS, BATCH_MAGIC, BATCH_PREFIX_BYTES, CHECKED_FROM } from './batch-reader.ts';
 import { COMPRESSIONS, type Compression, compress } from './codecs.ts';
 import { crc32c } from './crc32c.ts';
 import { WireWriter } from './wire.ts';
 import type { ProducerIdentity } from './write-requests.ts';
 
-/** Text is written as UTF-8. */
-export type Payload = string | Uint8Array | null;
+export type Payload = ByteSpan | null;
 
 export interface RecordContent {
   readonly key: Payload;
   readonly value: Payload;
-  readonly headers: readonly { readonly key: string; readonly value: Payload }[];
+  readonly headers: readonly { readonly key: ByteSpan; readonly value: Payload }[];
 }
 
 export interface BatchSettings {
@@ -23,12 +23,21 @@ export interface BatchSettings {
 /** Records' contents, as `writeContent` left them in `bytes`. There is one record for each start. */
 export interface WrittenContents {
   readonly bytes: Buffer;
-  readonly starts: readonly number[];
-  readonly lengths: readonly number[];
+  readonly starts: ArrayLike<number>;
+  readonly lengths: ArrayLike<number>;
 }
 
 const HEADER_BYTES = 61;
 const BLANK_HEADER = new Uint8Array(HEADER_BYTES);
+
+/** Text is written as UTF-8. */
+export function spanOf(content: string | Uint8Array): ByteSpan {
+  const bytes =
+    typeof content === 'string'
+      ? Buffer.from(content)
+      : Buffer.from(content.buffer, content.byteOffset, content.length);
+  return { bytes, start: 0, length: bytes.length };
+}
 
 /** Writes the part of a record that is the same in any batch. */
 export function writeContent(writer: WireWriter, { key, value, headers }: RecordContent): void {
@@ -47,12 +56,16 @@ export function encodeBatch(contents: WrittenContents, settings: BatchSettings, 
   const { bytes, starts, lengths } = contents;
   // The header's place comes first, so that records which are not compressed need no second copy.
   const plain = new WireWriter(false, HEADER_BYTES + expectedBytes).raw(BLANK_HEADER, HEADER_BYTES);
-  starts.forEach((start, offsetDelta) => {
+  for (let offsetDelta = 0; offsetDelta < starts.length; offsetDelta++) {
     const length = lengths[offsetDelta] ?? 0;
     // The two zeros are the attributes and the time since the batch's.
     plain.varint(2 + varintBytes(offsetDelta) + length);
-    plain.varint(0).varint(0).varint(offsetDelta).copy(bytes, start, length);
-  });
+    plain
+      .varint(0)
+      .varint(0)
+      .varint(offsetDelta)
+      .copy(bytes, starts[offsetDelta] ?? 0, length);
+  }
   const batch =
     compression === 'none'
       ? plain.finish()
@@ -78,12 +91,8 @@ export function encodeBatch(contents: WrittenContents, settings: BatchSettings, 
 }
 
 function writePayload(writer: WireWriter, payload: Payload): void {
-  if (payload === null) {
-    writer.varint(-1);
-  } else {
-    const length = typeof payload === 'string' ? Buffer.byteLength(payload) : payload.length;
-    writer.varint(length).raw(payload, length);
-  }
+  if (payload === null) writer.varint(-1);
+  else writer.varint(payload.length).copy(payload.bytes, payload.start, payload.length);
 }
 
 function varintBytes(value: number): number {

@@ -1,31 +1,22 @@
-// The parts of kafkajs 2.2.4 that connection.ts uses and that its own typings leave out. The version is pinned.
+// The parts of kafkajs 2.2.4 that login.ts uses and that its own typings leave out. The version is pinned.
 
-declare module 'kafkajs/src/network/connection.js' {
-  import type { Socket } from 'node:net';
-  import type { Logger, SASLOptions } from 'kafkajs';
+declare module 'kafkajs/src/broker/saslAuthenticator/*.js' {
+  import type { Logger, OauthbearerProviderResponse } from 'kafkajs';
 
-  export default class Connection {
-    constructor(options: {
-      host: string;
-      port: number;
-      clientId: string;
-      logger: Logger;
-      sasl: SASLOptions | undefined;
-      socketFactory: (options: { onConnect: () => void }) => Socket;
-      connectionTimeout: number;
-      requestTimeout: number;
-      enforceRequestTimeout: boolean;
-    });
-
-    readonly requestQueue: { scheduleCheckPendingRequests: () => void };
-    connect(): Promise<boolean>;
-    authenticate(): Promise<void>;
-    isConnected(): boolean;
-    setVersions(versions: Record<number, { minVersion: number; maxVersion: number }>): void;
-    setSupportAuthenticationProtocol(isSupported: boolean): void;
-    send(exchange: {
-      request: { apiKey: number; apiVersion: number; apiName: string; encode(): { buf: Buffer; buffer: Buffer } };
-      response: { decode(payload: Buffer): Buffer; parse(payload: Buffer): Buffer };
-    }): Promise<Buffer>;
+  /** Bytes have their 32-bit length before them, in both directions. */
+  export interface Exchange {
+    request: { encode(): Promise<Buffer> };
+    response?: { decode(bytes: Buffer): Promise<unknown>; parse(decoded: unknown): Promise<unknown> };
   }
+
+  export default function mechanism(
+    credentials:
+      | { username: string; password: string }
+      | { oauthBearerProvider(): Promise<OauthbearerProviderResponse> },
+  ): (broker: {
+    host: string;
+    port: number;
+    logger: Pick<Logger, 'debug' | 'error'>;
+    saslAuthenticate(exchange: Exchange): Promise<unknown>;
+  }) => { authenticate(): Promise<void> };
 }

@@ -1,3 +1,6 @@
+/** Below this, a loop is quicker than a call that copies. */
+const MIN_COPIED_BYTES = 32;
+
 /** Reads Kafka's primitive types. In a "flexible" message, lengths are varints and structures end in tagged fields. */
 export class WireReader {
   at = 0;
@@ -99,6 +102,7 @@ export class WireReader {
 export class WireWriter {
   #bytes: Buffer;
   #length = 0;
+  readonly #shared: { readonly at: number; readonly value: Uint8Array }[] = [];
   readonly #isFlexible: boolean;
 
   constructor(isFlexible = false, expectedBytes = 256) {
@@ -147,7 +151,11 @@ export class WireWriter {
 
   /** As `raw`, for part of a buffer. */
   copy(source: Buffer, start: number, length: number): this {
-    this.#length += source.copy(this.#room(length), this.#length, start, start + length);
+    const bytes = this.#room(length);
+    const first = this.#length;
+    if (length >= MIN_COPIED_BYTES) source.copy(bytes, first, start, start + length);
+    else for (let at = 0; at < length; at++) bytes[first + at] = source[start + at] ?? 0;
+    this.#length += length;
     return this;
   }
 
@@ -158,6 +166,13 @@ export class WireWriter {
 
   bytes(value: Uint8Array): this {
     return this.count(value.length).raw(value, value.length);
+  }
+
+  /** As `bytes`, with no copy: only `parts` has them, and they must not change until they are sent. */
+  sharedBytes(value: Uint8Array): this {
+    this.count(value.length);
+    this.#shared.push({ at: this.#length, value });
+    return this;
   }
 
   /** The length of an array, or -1 for null. */
@@ -180,6 +195,11 @@ export class WireWriter {
 
   truncate(length: number): void {
     this.#length = length;
+  }
+
+  parts(): Uint8Array[] {
+    const own = (index: number): Buffer => this.finish().subarray(this.#shared[index - 1]?.at, this.#shared[index]?.at);
+    return [...this.#shared.flatMap(({ value }, index) => [own(index), value]), own(this.#shared.length)];
   }
 
   finish(): Buffer {

@@ -148,7 +148,7 @@ export function produce(
     version: 8,
     write(writer) {
       writer.string(transactionalId).int16(ALL_REPLICAS).int32(timeoutMs);
-      writePartitions(writer, batches, ({ bytes }) => writer.bytes(bytes));
+      writePartitions(writer, batches, ({ bytes }) => writer.sharedBytes(bytes));
     },
     read: (reader) =>
       readPartitions(reader, () => {

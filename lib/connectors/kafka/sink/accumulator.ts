@@ -11,10 +11,20 @@ export interface Message extends RecordContent {
   readonly partition: number | null;
 }
 
+/** Some of a batch's messages. An object for each would make V8 enlarge its heap by more than the batch's size. */
+export interface MessageChunk {
+  /** For each of their topics, the highest partition that one names, or 0. */
+  readonly highestPartitions: ReadonlyMap<string, number>;
+  /** A message holds only during its call. */
+  forEach(visit: (message: Message) => void): void;
+}
+
 /** Sorts messages by partition until they are sent. */
 export class Accumulator {
   bytes = 0;
   #queues = new Map<string, Queue[]>();
+  /** Those of the last drain. They are empty by the next, and their buffers then serve again. */
+  #drained: readonly Queue[] = [];
   /** Messages with no key stay on one partition until the next send, as in Java's client. */
   #sticky: number;
 
@@ -31,11 +41,7 @@ export class Accumulator {
     if (partition < 0 || partition >= partitionCount) {
       return { index, reason: `topic ${topic} has no partition ${partition}, only 0 to ${partitionCount - 1}` };
     }
-    let queues = this.#queues.get(topic);
-    if (!queues) {
-      queues = [];
-      this.#queues.set(topic, queues);
-    }
+    const queues = this.#queuesOf(topic);
     queues[partition] ??= new Queue(topic, partition);
     const size = queues[partition].add(index, message);
     if (size === undefined) return { index, reason: TOO_LONG };
@@ -43,11 +49,23 @@ export class Accumulator {
     return undefined;
   }
 
+  /** What the call before gave must have been sent. */
   drain(): Queue[] {
     const queues = [...this.#queues.values()].flat().filter((queue) => queue.length > 0);
     this.#queues = new Map();
+    for (const queue of this.#drained) this.#queuesOf(queue.topic)[queue.partition] = queue;
+    this.#drained = queues;
     this.bytes = 0;
     this.#sticky++;
+    return queues;
+  }
+
+  #queuesOf(topic: string): Queue[] {
+    let queues = this.#queues.get(topic);
+    if (!queues) {
+      queues = [];
+      this.#queues.set(topic, queues);
+    }
     return queues;
   }
 }

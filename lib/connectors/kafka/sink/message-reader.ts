@@ -1,18 +1,19 @@
 import type { RefusedRow, SinkBatch, SinkContext } from '../../../contracts/sink.ts';
+import type { ResultChunk } from '../../../contracts/workspace.ts';
 import { ValueError } from '../../../core/cells.ts';
 import { isRecord } from '../../../core/json.ts';
 import type { Value } from '../../../core/types.ts';
 import { previewValue } from '../../../core/value-text.ts';
 import { AvroMessageWriter } from '../../../formats/avro/message-writer.ts';
 import type { SchemaRegistry } from '../../../formats/avro/registry.ts';
-import type { Payload } from '../client/batch-writer.ts';
+import { type Payload, spanOf } from '../client/batch-writer.ts';
 import { TOPIC_NAME } from '../connection-options.ts';
-import type { Message } from './accumulator.ts';
+import type { Message, MessageChunk } from './accumulator.ts';
 import { messageColumns } from './columns.ts';
 import type { SinkOptions } from './options.ts';
 
-/** A query's result is whole before it can be read, so a large batch is encoded this many rows at a time. */
-const SLICE_ROWS = 32_768;
+type Mutable<T> = { -readonly [Key in keyof T]: T[Key] };
+
 const NO_HEADERS: Message['headers'] = [];
 
 /** Reads a batch's rows as messages. DuckDB makes the text of keys and values. */
@@ -46,64 +47,81 @@ export class MessageReader {
     await this.#avro.value?.prepare(`${topic}-value`, context);
   }
 
-  async *chunks(batch: SinkBatch, refuse: (row: RefusedRow) => void, context: SinkContext): AsyncIterable<Message[]> {
+  /** A chunk holds only until the next is asked for. */
+  async *chunks(
+    batch: SinkBatch,
+    refuse: (row: RefusedRow) => void,
+    context: SinkContext,
+  ): AsyncIterable<MessageChunk> {
+    if (batch.rowCount === 0) return;
+    const select = `SELECT ${this.#selectList} FROM ${batch.relation}`;
     let firstIndex = 0;
-    for await (const selected of this.#scan(batch)) {
-      const [values = [], keys = [], headers = [], topics = [], partitions = []] = this.#places.map(
-        (at) => selected[at],
-      );
-      for (const topic of new Set(topics)) if (isTopicName(topic)) await this.prepare(topic, context);
-      const messages: Message[] = [];
-      for (let at = 0; at < values.length; at++) {
-        const index = firstIndex + at;
-        try {
-          const topic = this.#topic ?? topicOf(topics[at]);
-          const partition = partitions[at] ?? null;
-          messages.push({
-            index,
-            topic,
-            partition: partition === null ? null : Number(partition),
-            key: this.#payload('key', keys[at] ?? null, topic),
-            value: this.#payload('value', values[at] ?? null, topic),
-            headers: headersOf(headers[at]),
-          });
-        } catch (error) {
-          if (!(error instanceof ValueError)) throw error;
-          refuse({ index, reason: error.message });
-        }
-      }
-      firstIndex += values.length;
+    for await (const chunk of batch.workspace.stream(select, batch.rowCount)) {
+      const messages = this.#messagesOf(chunk, firstIndex, refuse);
+      for (const topic of messages.highestPartitions.keys()) await this.prepare(topic, context);
       yield messages;
+      firstIndex += chunk.rowCount;
     }
   }
 
-  /** DuckDB works on the next slice while this one is sent. */
-  async *#scan({ workspace, relation, rowCount }: SinkBatch): AsyncIterable<Value[][]> {
-    const start = (offset: number) => {
-      if (offset >= rowCount) return undefined;
-      const rows = rowCount <= SLICE_ROWS ? relation : `(FROM ${relation} LIMIT ${SLICE_ROWS} OFFSET ${offset})`;
-      const chunks = workspace.scan(`SELECT ${this.#selectList} FROM ${rows}`)[Symbol.asyncIterator]();
-      const first = chunks.next();
-      // It is awaited below, unless the reader stops early.
-      first.catch(() => undefined);
-      return { offset, chunks, first };
+  #messagesOf(chunk: ResultChunk, firstIndex: number, refuse: (row: RefusedRow) => void): MessageChunk {
+    const [valuePlace = -1, keyPlace = -1, ...others] = this.#places;
+    const [valueAt, keyAt] = [this.#payloads('value', chunk, valuePlace), this.#payloads('key', chunk, keyPlace)];
+    const [headers = [], topics = [], partitions = []] = others.map((place) => chunk.values(place));
+    const message: Mutable<Message> = {
+      index: 0,
+      topic: '',
+      partition: null,
+      key: null,
+      value: null,
+      headers: NO_HEADERS,
     };
-    for (let slice = start(0); slice; ) {
-      let chunk = await slice.first;
-      const following = start(slice.offset + SLICE_ROWS);
-      for (; !chunk.done; chunk = await slice.chunks.next()) yield chunk.value;
-      slice = following;
-    }
+    const fill = (at: number): boolean => {
+      const partition = partitions[at] ?? null;
+      message.index = firstIndex + at;
+      message.partition = partition === null ? null : Number(partition);
+      try {
+        message.topic = this.#topic ?? topicOf(topics[at]);
+        message.key = keyAt(at, message.topic);
+        message.value = valueAt(at, message.topic);
+        message.headers = headersOf(headers[at]);
+        return true;
+      } catch (error) {
+        if (!(error instanceof ValueError)) throw error;
+        refuse({ index: message.index, reason: error.message });
+        return false;
+      }
+    };
+    return {
+      highestPartitions: highestPartitions(this.#topic, topics, partitions),
+      forEach(visit) {
+        for (let at = 0; at < chunk.rowCount; at++) if (fill(at)) visit(message);
+      },
+    };
   }
 
-  #payload(part: 'key' | 'value', value: Value, topic: string): Payload {
-    const avro = part === 'key' ? this.#avro.key : this.#avro.value;
-    return avro && value !== null ? avro.encode(value, `${topic}-${part}`) : payloadOf(value);
+  #payloads(part: 'key' | 'value', chunk: ResultChunk, place: number): (at: number, topic: string) => Payload {
+    const avro = this.#avro[part];
+    if (!avro) return chunk.spans(place);
+    const values = chunk.values(place);
+    return (at, topic) => {
+      const value = values[at] ?? null;
+      return value === null ? null : spanOf(avro.encode(value, `${topic}-${part}`));
+    };
   }
 }
 
+function highestPartitions(fixedTopic: string | undefined, topics: Value[], partitions: Value[]): Map<string, number> {
+  const highest = new Map<string, number>(fixedTopic === undefined ? [] : [[fixedTopic, 0]]);
+  for (let at = 0; at < Math.max(topics.length, partitions.length); at++) {
+    const topic = fixedTopic ?? topics[at];
+    if (isTopicName(topic)) highest.set(topic, Math.max(highest.get(topic) ?? 0, Number(partitions[at] ?? 0)));
+  }
+  return highest;
+}
+
 function payloadOf(value: unknown): Payload {
-  return typeof value === 'string' || value instanceof Uint8Array ? value : null;
+  return typeof value === 'string' || value instanceof Uint8Array ? spanOf(value) : null;
 }
 
 function isTopicName(value: Value | undefined): value is string {
@@ -119,6 +137,6 @@ function headersOf(list: Value | undefined): Message['headers'] {
   if (!Array.isArray(list)) return NO_HEADERS;
   return list.map((header: unknown) => {
     if (!isRecord(header) || typeof header.key !== 'string') throw new ValueError('a header has no key');
-    return { key: header.key, value: payloadOf(header.value) };
+    return { key: spanOf(header.key), value: payloadOf(header.value) };
   });
 }

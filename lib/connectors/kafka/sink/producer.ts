@@ -1,4 +1,3 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { RefusedRow } from '../../../contracts/sink.ts';
 import { systemClock } from '../../../core/clock.ts';
 import { Deadline } from '../../../core/deadline.ts';
@@ -9,7 +8,7 @@ import { BrokerError, type BrokerErrorName, ConnectionLost } from '../client/err
 import type { Address } from '../client/read-requests.ts';
 import { partitionKey, type Request, type TopicPartition } from '../client/request.ts';
 import * as requests from '../client/write-requests.ts';
-import { Accumulator, type Message } from './accumulator.ts';
+import { Accumulator, type MessageChunk } from './accumulator.ts';
 import { type Marker, ProducerLost, type TransactionalProducer, type TransactionBroker } from './exactly-once.ts';
 import type { Queue } from './queue.ts';
 import { QueueSender, type Sending } from './queue-sender.ts';
@@ -21,7 +20,7 @@ export interface Outbox {
   /** When false, the first refusal ends the sending. */
   readonly keepsRefused: boolean;
   /** Each call starts over. */
-  chunks(refuse: (row: RefusedRow) => void): AsyncIterable<readonly Message[]>;
+  chunks(refuse: (row: RefusedRow) => void): AsyncIterable<MessageChunk>;
 }
 
 export interface ProducerSettings {
@@ -162,19 +161,17 @@ class KafkaProducer implements TransactionalProducer<Outbox> {
     let inFlight: Promise<void> = Promise.resolve();
     try {
       for await (const messages of outbox.chunks(sending.refuse)) {
-        const counts = await countsFor(messages);
-        for (const message of messages) {
+        const counts = await countsFor(messages.highestPartitions);
+        messages.forEach((message) => {
           const refusal = waiting.add(message, counts.get(message.topic) ?? 0);
           if (refusal) sending.refuse(refusal);
-        }
+        });
         if (shouldStop()) return;
         if (waiting.bytes >= SEND_BYTES) {
           await inFlight;
           inFlight = this.#sendQueues(waiting.drain(), sending);
           inFlight.catch(() => undefined);
         }
-        // Chunks come with no I/O between them, and the sockets need their turn.
-        await nextTurn();
       }
     } finally {
       await inFlight;

@@ -15,9 +15,9 @@ export class Queue implements TopicPartition {
   readonly topic: string;
   readonly partition: number;
   readonly #contents = new WireWriter(false, FIRST_BUFFER_BYTES);
-  #rowIndexes: number[] = [];
-  #starts: number[] = [];
-  #lengths: number[] = [];
+  readonly #rowIndexes = new NumberList();
+  readonly #starts = new NumberList();
+  readonly #lengths = new NumberList();
 
   constructor(topic: string, partition: number) {
     this.topic = topic;
@@ -46,28 +46,55 @@ export class Queue implements TopicPartition {
   /** Encodes as many of the first messages as fit in `maxBytes` before compression, and at least one. */
   encodeHead(maxBytes: number, settings: BatchSettings): { count: number; plainBytes: number; bytes: Buffer } {
     let [count, plainBytes] = [0, 0];
-    for (const length of this.#lengths) {
+    const lengths = this.#lengths.view();
+    for (; count < lengths.length; count++) {
+      const length = lengths[count] ?? 0;
       if (count > 0 && plainBytes + PREFIX_BYTES + length > maxBytes) break;
-      count++;
       plainBytes += PREFIX_BYTES + length;
     }
-    const records = { bytes: this.#contents.finish(), starts: this.#starts.slice(0, count), lengths: this.#lengths };
+    const records = { bytes: this.#contents.finish(), starts: this.#starts.view().subarray(0, count), lengths };
     return { count, plainBytes, bytes: encodeBatch(records, settings, plainBytes) };
   }
 
   dropHead(count: number): void {
-    this.#keep((list) => list.slice(count));
+    this.#keep((list) => list.subarray(count));
   }
 
   rowIndexAt(at: number): number | undefined {
-    return this.#rowIndexes[at];
+    return this.#rowIndexes.view()[at];
   }
 
   dropAt(places: ReadonlySet<number>): void {
     this.#keep((list) => list.filter((_, at) => !places.has(at)));
   }
 
-  #keep(part: (list: readonly number[]) => number[]): void {
-    [this.#rowIndexes, this.#starts, this.#lengths] = [part(this.#rowIndexes), part(this.#starts), part(this.#lengths)];
+  #keep(part: (list: Uint32Array) => Uint32Array): void {
+    for (const list of [this.#rowIndexes, this.#starts, this.#lengths]) list.replace(part(list.view()));
+    if (this.length === 0) this.#contents.truncate(0);
+  }
+}
+
+/** A list that grows outside V8's heap. */
+class NumberList {
+  length = 0;
+  #values = new Uint32Array(16);
+
+  push(value: number): void {
+    if (this.length === this.#values.length) {
+      const values = this.#values;
+      this.#values = new Uint32Array(values.length * 4);
+      this.#values.set(values);
+    }
+    this.#values[this.length++] = value;
+  }
+
+  view(): Uint32Array {
+    return this.#values.subarray(0, this.length);
+  }
+
+  /** With no more values than it has. */
+  replace(values: Uint32Array): void {
+    this.#values.set(values);
+    this.length = values.length;
   }
 }

@@ -3,7 +3,7 @@ import type { Deadline } from '../../../core/deadline.ts';
 import { MillraceError } from '../../../core/errors.ts';
 import type { Cluster } from '../client/cluster.ts';
 import type { TopicMetadata } from '../client/read-requests.ts';
-import type { Message } from './accumulator.ts';
+import type { MessageChunk } from './accumulator.ts';
 
 /** A broker that creates topics on first use calls one unknown until it is ready. */
 const CREATION_WAITS_MS = [50, 100, 200, 400, 800];
@@ -32,14 +32,13 @@ export async function requireTopics(
 export function partitionCounts(
   cluster: Cluster,
   deadline: Deadline,
-): (messages: readonly Message[]) => Promise<ReadonlyMap<string, number>> {
+): (highest: MessageChunk['highestPartitions']) => Promise<ReadonlyMap<string, number>> {
   const counts = new Map<string, number>();
   const confirmed = new Set<string>();
   const note = (topics: ReadonlyMap<string, TopicMetadata>): void => {
     for (const [name, { leaders }] of topics) counts.set(name, leaders.length);
   };
-  return async (messages) => {
-    const highest = highestPartitions(messages);
+  return async (highest) => {
     const unknown = [...highest.keys()].filter((topic) => !counts.has(topic));
     if (unknown.length > 0) note(await requireTopics(cluster, unknown, true, deadline));
     // A row is refused for naming a partition only once the brokers have confirmed that there is no such one.
@@ -50,14 +49,4 @@ export function partitionCounts(
     for (const topic of doubtful) confirmed.add(topic);
     return counts;
   };
-}
-
-/** For each of the messages' topics, the highest partition that one names, or 0. */
-function highestPartitions(messages: readonly Message[]): Map<string, number> {
-  const highest = new Map<string, number>();
-  for (const { topic, partition } of messages) {
-    const named = Math.max(0, partition ?? 0);
-    if (named > (highest.get(topic) ?? -1)) highest.set(topic, named);
-  }
-  return highest;
 }

@@ -21,7 +21,7 @@ export interface PayloadDecoder {
 
 type Part = 'key' | 'value';
 
-const OPEN_BRACE = 0x7b;
+export const OPEN_BRACE = 0x7b;
 
 export function payloadDecoder(
   part: Part,

@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { originCells } from '../../../batch/origin.ts';
 import type { Origin } from '../../../contracts/bad-record.ts';
 import type { BatchBuilder, SourceContext } from '../../../contracts/source.ts';
@@ -5,21 +6,18 @@ import { type Cell, ValueError } from '../../../core/cells.ts';
 import { LIMITS } from '../../../core/limits.ts';
 import type { Schema } from '../../../core/schema.ts';
 import { registryFor } from '../../../formats/avro/options.ts';
-import { type Load, loadInTurn } from '../../../formats/read/in-turn.ts';
-import { type JsonMessage, loadJsonMessages, prepareCleanJson } from '../../../formats/read/json.ts';
-import { MIN_PROVEN_BYTES } from '../../../formats/read/proof.ts';
+import { type AddJson, jsonLoader } from '../../../formats/read/json.ts';
 import { TOO_LONG } from '../../../formats/read/record-text.ts';
-import { type KafkaRecord, type RecordRun, recordsOf, valuesAsLines } from '../client/batch-reader.ts';
+import { RowLoader } from '../../../formats/read/row-loader.ts';
+import { forEachValue, type KafkaRecord, type RecordRun, recordsOf } from '../client/batch-reader.ts';
 import type { FetchedRange } from '../client/range-fetcher.ts';
 import { describePartition, type TopicPartition } from '../client/request.ts';
 import { type RowLayout, rowLayout } from './columns.ts';
 import type { SourceOptions } from './options.ts';
-import { type PayloadDecoder, payloadDecoder, unframedJson } from './payloads.ts';
+import { OPEN_BRACE, type PayloadDecoder, payloadDecoder, unframedJson } from './payloads.ts';
 
-/** Records are loaded this many bytes at a time, so that the heap stays small. */
-const CHUNK_BYTES = 4 * 1024 * 1024;
-/** From this size, a chunk ends with its partition: JSON from one partition loads faster. */
-const OWN_CHUNK_BYTES = 512 * 1024;
+/** Records are taken apart this many bytes at a time, so that their objects die young. */
+const CHUNK_BYTES = 64 * 1024;
 const NO_CELLS: readonly Cell[] = [];
 
 const TOMBSTONE =
@@ -31,17 +29,19 @@ export class RecordLoader {
   readonly #layout: RowLayout;
   readonly #key: PayloadDecoder | undefined;
   readonly #value: PayloadDecoder | undefined;
+  readonly #openJson: ((rows: RowLoader) => Promise<AddJson>) | undefined;
   /** For each of the value's columns, its place among the key's, or -1. */
   readonly #placesInKey: readonly number[];
   #lastPlace: TopicPartition & { readonly text: string } = { topic: '', partition: 0, text: '' };
 
   constructor(options: SourceOptions) {
-    const { schema, keySchema } = options;
+    const { schema, keySchema, valueFormat = 'json' } = options;
     const registry = registryFor('kafka source', options, 'SOURCE_FAILED');
     this.#options = options;
     this.#layout = rowLayout(options);
     this.#key = keySchema && payloadDecoder('key', keySchema.fields, options, registry);
     this.#value = schema && payloadDecoder('value', schema.fields, options, registry);
+    this.#openJson = schema && valueFormat === 'json' ? jsonLoader(schema.fields, options) : undefined;
     const keyNames = keySchema?.names.map((name) => name.toLowerCase()) ?? [];
     this.#placesInKey = this.#layout.valueFields.map(({ name }) => keyNames.indexOf(name.toLowerCase()));
   }
@@ -51,68 +51,62 @@ export class RecordLoader {
   }
 
   /** Empties the ranges as it goes, so that the records are not held twice. */
-  loadRanges(ranges: readonly FetchedRange[], into: BatchBuilder, context: SourceContext): Promise<void> {
-    return loadInTurn(this.#loads(ranges, into, context));
-  }
-
-  /** Small partitions are gathered, so that they share a statement. */
-  *#loads(ranges: readonly FetchedRange[], into: BatchBuilder, context: SourceContext): Iterable<Load> {
-    let gathered: KafkaRecord[] = [];
-    let gatheredBytes = 0;
-    const flush = async (): Promise<void> => {
-      await this.load(gathered, into, context);
-      [gathered, gatheredBytes] = [[], 0];
-    };
+  async loadRanges(ranges: readonly FetchedRange[], into: BatchBuilder, context: SourceContext): Promise<void> {
     for (const range of ranges) {
       for (const { offset, reason, raw } of range.unreadable) {
-        yield async () => into.reject({ stage: 'decode', reason, origin: this.#originOf({ ...range, offset }), raw });
+        into.reject({ stage: 'decode', reason, origin: this.#originOf({ ...range, offset }), raw });
       }
-      while (range.runs.length > 0) {
+      const waiting = range.runs.splice(0).reverse();
+      const isOnlyJson =
+        this.#openJson && into.schema.fields.length === this.#options.schema?.fields.length && !this.#key;
+      const add = isOnlyJson ? await this.#openJson?.(new RowLoader(into)) : undefined;
+      for (let runs = takeChunk(waiting); runs.length > 0; runs = takeChunk(waiting)) {
         context.deadline.throwIfPassed();
-        const { runs, sizeBytes } = takeChunk(range.runs);
-        const loadClean = this.#prepareClean(runs, sizeBytes, range, into);
-        yield async () => {
-          if (loadClean) await flush();
-          if (await loadClean?.()) return;
-          for (const run of runs) for (const record of recordsOf(run, range)) gathered.push(record);
-          gatheredBytes += sizeBytes;
-          if (gatheredBytes >= OWN_CHUNK_BYTES) await flush();
-        };
+        if (add) for (const run of runs) this.#addValues(run, range, add, into);
+        else
+          await this.load(
+            runs.flatMap((run) => recordsOf(run, range)),
+            into,
+            context,
+          );
+        // No I/O comes between chunks, and a lease's renewal needs its turn.
+        await nextTurn();
       }
     }
-    yield flush;
   }
 
   async load(all: readonly KafkaRecord[], into: BatchBuilder, context: SourceContext): Promise<void> {
     context.deadline.throwIfPassed();
-    const { schema, valueFormat = 'json', skipTombstones, deleteColumn } = this.#options;
-    const records = skipTombstones ? all.filter((record) => record.value !== null) : all;
+    const records = this.#wanted(all);
     if (records.length === 0) return;
     await this.#key?.prepare?.(records, context);
     await this.#value?.prepare?.(records, context);
-    const hasDeletes = deleteColumn !== undefined && records.some((record) => record.value === null);
-    if (schema && valueFormat === 'json' && !hasDeletes) {
-      const messages = [...this.#convert(records, into, (record) => this.#message(record))];
-      await loadJsonMessages(messages, schema.fields, into, this.#options);
-    } else {
-      await into.addCells(this.#convert(records, into, (record) => this.#row(record, into.keepsRaw)));
-    }
+    const hasDeletes = this.#options.deleteColumn !== undefined && records.some((record) => record.value === null);
+    if (this.#openJson && !hasDeletes) this.#addJson(records, await this.#openJson(new RowLoader(into)), into);
+    else await into.addCells(this.#convert(records, into, (record) => this.#row(record, into.keepsRaw)));
   }
 
-  /** Where a row is only its record's JSON value, the bytes can go to DuckDB with no object made for each record. */
-  #prepareClean(
-    runs: readonly RecordRun[],
-    sizeBytes: number,
-    place: TopicPartition,
-    into: BatchBuilder,
-  ): (() => Promise<boolean>) | undefined {
-    const { schema, valueFormat = 'json' } = this.#options;
-    const isOnlyJson = valueFormat === 'json' && !this.#key && into.schema.fields.length === schema?.fields.length;
-    const isFit = isOnlyJson && sizeBytes >= MIN_PROVEN_BYTES && sizeBytes <= LIMITS.recordBytes;
-    const lines = isFit ? valuesAsLines(runs) : undefined;
-    if (!lines) return undefined;
-    const first = this.#originOf({ ...place, offset: lines.firstOffset });
-    return prepareCleanJson({ ...lines, first }, into, this.#options);
+  #wanted(records: readonly KafkaRecord[]): readonly KafkaRecord[] {
+    return this.#options.skipTombstones ? records.filter((record) => record.value !== null) : records;
+  }
+
+  /** Where a row is only its record's JSON value, that is read where it lies. */
+  #addValues(run: RecordRun, place: TopicPartition, add: AddJson, into: BatchBuilder): void {
+    const { bytes } = run;
+    const origin = { ...this.#originOf({ ...place, offset: 0 }), position: 0 };
+    const take = (offset: number, start: number, end: number): boolean => {
+      if (bytes[start] !== OPEN_BRACE || bytes.length > LIMITS.recordBytes) return false;
+      origin.position = offset;
+      add(bytes, start, end, origin);
+      return true;
+    };
+    forEachValue(run, take, (single) => this.#addJson(this.#wanted(recordsOf(single, place)), add, into));
+  }
+
+  #addJson(records: readonly KafkaRecord[], add: AddJson, into: BatchBuilder): void {
+    for (const { bytes, origin, extra } of this.#convert(records, into, (record) => this.#message(record))) {
+      add(bytes, 0, bytes.length, origin, extra);
+    }
   }
 
   /** Converts the records that can be, and rejects the others. */
@@ -130,7 +124,7 @@ export class RecordLoader {
     }
   }
 
-  #message(record: KafkaRecord): JsonMessage {
+  #message(record: KafkaRecord): { bytes: Buffer; origin: Origin; extra: readonly Cell[] } {
     if (record.value === null) throw new ValueError(TOMBSTONE);
     return { bytes: unframedJson(record.value), origin: this.#originOf(record), extra: this.#extraCells(record) };
   }
@@ -181,11 +175,16 @@ export class RecordLoader {
   }
 }
 
-/** Removes runs from the front, until they make a chunk. */
-function takeChunk(waiting: RecordRun[]): { runs: RecordRun[]; sizeBytes: number } {
-  let [count, sizeBytes] = [0, 0];
-  while (count < waiting.length && sizeBytes < CHUNK_BYTES) sizeBytes += waiting[count++]?.bytes.length ?? 0;
-  return { runs: waiting.splice(0, count), sizeBytes };
+/** Removes runs from the end, until they make a chunk. */
+function takeChunk(waiting: RecordRun[]): RecordRun[] {
+  const runs: RecordRun[] = [];
+  for (let sizeBytes = 0; sizeBytes < CHUNK_BYTES; ) {
+    const run = waiting.pop();
+    if (!run) break;
+    runs.push(run);
+    sizeBytes += run.bytes.length;
+  }
+  return runs;
 }
 
 /** All that a tombstone has is its key. */

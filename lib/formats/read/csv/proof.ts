@@ -1,9 +1,10 @@
 import { literal, sqlType } from '../../../batch/sql.ts';
 import type { DataType, Field } from '../../../core/types.ts';
 import type { ReadOptions } from '../options.ts';
-import { checkedColumn, escapePattern, provenScalar, prover } from '../proof.ts';
-import { NO_SNIFFING, type ProvenScan } from '../text/proven-lines.ts';
+import { checkedColumn } from '../row-loader.ts';
 import { isNumeric } from './numbers.ts';
+import { escapePattern, provenScalar, prover } from './patterns.ts';
+import { NO_SNIFFING, type ProvenScan } from './proven-load.ts';
 import type { FileLayout } from './sniff.ts';
 
 /** The query for lines of CSV that DuckDB is sure to read as `csvDecoder` does. */

@@ -5,10 +5,11 @@ import type { FileReader } from '../reader.ts';
 import { recordText } from '../record-text.ts';
 import { lineEnd, nextLine } from '../text/chunks.ts';
 import { BLANK, type Line } from '../text/lines.ts';
-import { provenLoad } from '../text/proven-lines.ts';
 import { namingEncoding, type TextChunk, textReader } from '../text/text-file.ts';
 import { csvDecoder, isEmptyRow } from './decoder.ts';
+import { PROVEN_CHUNK_BYTES } from './patterns.ts';
 import { proveCsv } from './proof.ts';
+import { provenLoad } from './proven-load.ts';
 import { type FileLayout, sniffLayout } from './sniff.ts';
 import { type CsvRecord, csvFraming, csvRecord, csvRecords } from './tokenizer.ts';
 
@@ -29,6 +30,7 @@ export const csvReader: FileReader = textReader((head, file, context) => {
   );
   return {
     framing: csvFraming(layout.dialect),
+    chunkBytes: PROVEN_CHUNK_BYTES,
     prepare(whole, rows) {
       const [title] = layout.titles;
       if (title && whole.firstLine === 1) {

@@ -24,6 +24,12 @@ export function jsonDecoder(fields: readonly Field[], options: ValueOptions): (b
   };
 }
 
+/** Reads a value that is known to be JSON. */
+export function jsonValueDecoder(type: DataType, options: ValueOptions): (json: string) => Cell {
+  const read = valueReader(type, options);
+  return (json) => read(new JsonScanner(json));
+}
+
 /** Reads one value from text, such as a CSV cell or a folder's name. An ARRAY, a MAP or a STRUCT is read as JSON. */
 export function textDecoder(type: DataType, options: ValueOptions): (text: string) => Cell {
   if (isScalar(type)) return scalarDecoder(type, options);

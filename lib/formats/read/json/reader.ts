@@ -1,16 +1,15 @@
 import { ValueError } from '../../../core/cells.ts';
 import type { FileReader } from '../reader.ts';
 import { wholeLines } from '../text/chunks.ts';
-import { type Line, linesOf } from '../text/lines.ts';
-import { provenLoad } from '../text/proven-lines.ts';
+import { forEachFilledLine, type Line, linesOf } from '../text/lines.ts';
 import { namingEncoding, textReader } from '../text/text-file.ts';
 import { jsonDecoder } from './decoder.ts';
 import { isDocument, recordsOf, wholeRecords } from './documents.ts';
-import { loadMessages } from './messages.ts';
-import { jsonProof } from './proof.ts';
+import { jsonLoader } from './loader.ts';
 
 export const jsonReader: FileReader = textReader((head, file, { fields, options, warn }) => {
   const decode = namingEncoding(jsonDecoder(fields, options));
+  const open = jsonLoader(fields, options, decode);
 
   /** Other keys are left out and missing ones are null, so a file of another shape would pass as rows of nulls. */
   function warnIfBlank([first]: Iterable<Line>): void {
@@ -33,7 +32,10 @@ export const jsonReader: FileReader = textReader((head, file, { fields, options,
       endsAtOversize: true,
       prepare(chunk, rows) {
         if (chunk.firstLine === 1) warnIfBlank(recordsOf(chunk));
-        return () => loadMessages([...recordsOf(chunk)], rows, { fields, extraFields: [], options, decode });
+        return async () => {
+          const add = await open(rows);
+          for (const { bytes, origin } of recordsOf(chunk)) add(bytes, 0, bytes.length, origin);
+        };
       },
     };
   }
@@ -41,8 +43,7 @@ export const jsonReader: FileReader = textReader((head, file, { fields, options,
     framing: wholeLines,
     prepare(chunk, rows) {
       if (chunk.firstLine === 1) warnIfBlank(linesOf(chunk, 'skip'));
-      const reference = (): Promise<void> => rows.add(linesOf(chunk, 'skip'), ({ bytes }) => decode(bytes));
-      return provenLoad(chunk, (text) => jsonProof(fields, options)(text), rows, reference);
+      return async () => forEachFilledLine(chunk, await open(rows));
     },
   };
 });

@@ -1,7 +1,8 @@
 import { LIMITS } from '../../../core/limits.ts';
 import type { Cursor } from '../reader.ts';
 
-export const CHUNK_BYTES = 8 * 1024 * 1024;
+/** Text of this size is collected young and cheaply. Much more would take a full collection. */
+export const CHUNK_BYTES = 96 * 1024;
 export const START: Cursor = { at: 0, position: 1 };
 
 const LF = 0x0a;

@@ -24,6 +24,23 @@ export function* linesOf({ bytes, text, place, firstLine }: TextChunk, blanks: '
   }
 }
 
+/** As `linesOf` without the blanks, but several times as fast: `visit` gets the whole chunk, and the line's ends. */
+export function forEachFilledLine(
+  { bytes, text, place, firstLine }: TextChunk,
+  visit: (bytes: Buffer, start: number, end: number, origin: Origin) => void,
+): void {
+  const find = (char: string, from: number): number => Math.min(text.indexOf(char, from) >>> 0, text.length);
+  let [feedAt, returnAt] = [-1, -1];
+  for (let start = 0, position = firstLine; start < text.length; position++) {
+    if (feedAt < start) feedAt = find('\n', start);
+    if (returnAt < start) returnAt = find('\r', start);
+    const end = Math.min(feedAt, returnAt);
+    if (text.charCodeAt(start) > 0x20 || !BLANK.test(text.slice(start, end)))
+      visit(bytes, start, end, { place, position });
+    start = nextLine(text, end);
+  }
+}
+
 /** Gives each line as the one column's text. */
 export const lineReader: FileReader = textReader(() => ({
   framing: wholeLines,

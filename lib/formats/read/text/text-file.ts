@@ -52,6 +52,8 @@ export interface Head extends TextChunk {
 /** How one file's text divides into records and becomes rows. */
 export interface TextLayout {
   readonly framing: Framing;
+  /** For a format that wants more than the usual at a time. */
+  readonly chunkBytes?: number;
   /** Set when the records after one that is too long cannot be found. */
   readonly endsAtOversize?: boolean;
   /** Adds nothing itself: the chunk before may still be loading. */
@@ -85,8 +87,9 @@ export function textReader(layoutOf: (head: Head, file: InputFile, context: Read
       const layout = layoutOf(source.head, file, context);
       // A file that was cut has been verified then.
       if (!span.from && !span.to) await source.verify();
+      const { framing, chunkBytes = CHUNK_BYTES } = layout;
       async function* loads(): AsyncIterable<Load> {
-        for await (const chunk of chunksOf(source.stream(span), span.from ?? START, layout.framing, CHUNK_BYTES)) {
+        for await (const chunk of chunksOf(source.stream(span), span.from ?? START, framing, chunkBytes)) {
           context.deadline?.throwIfPassed();
           const decoded = source.decode(chunk);
           const record = { origin: { place: decoded.place, position: decoded.firstLine }, bytes: decoded.bytes };

@@ -1,22 +1,19 @@
 /**
- * DuckDB reads JSON and CSV several times faster than JavaScript, but it rounds, guesses and forgives. So it is given
+ * DuckDB reads CSV several times faster than JavaScript, but it rounds, guesses and forgives. So it is given
  * only text that a regular expression has proven to be in a form on which DuckDB either agrees with the reference
  * decoder or fails. Anything else, and any failure, goes to the reference decoder.
  *
  * The expressions run on the bytes as Latin-1. Their alternatives never overlap, so a mismatch is found in linear time.
  */
-import { writeFileSync } from 'node:fs';
-import { rm } from 'node:fs/promises';
-import { identifier, literal } from '../../batch/sql.ts';
-import type { Origin } from '../../contracts/bad-record.ts';
-import type { Workspace } from '../../contracts/workspace.ts';
-import type { DataType, Field } from '../../core/types.ts';
-import type { ValueOptions } from './values/options.ts';
-import { fixedOffset } from './values/time-zone.ts';
+import type { DataType } from '../../../core/types.ts';
+import type { ValueOptions } from '../values/options.ts';
+import { fixedOffset } from '../values/time-zone.ts';
 
 /** Below this, a statement costs more than it saves. */
 export const MIN_PROVEN_BYTES = 128 * 1024;
-export const NEVER = '(?!)';
+export const PROVEN_CHUNK_BYTES = 8 * 1024 * 1024;
+
+const NEVER = '(?!)';
 
 /** An expression that is much longer takes V8 more time to compile than it saves. */
 const MAX_PATTERN_LENGTH = 60_000;
@@ -79,34 +76,4 @@ export function prover(record: string): (text: string) => boolean {
       return false;
     }
   };
-}
-
-/** An entry of a select list. A null where none is allowed fails the query, so that the reference names the record. */
-export function checkedColumn({ name, type }: Field, sql: string): string {
-  return `${type.nullable ? sql : `coalesce(${sql}, error('null'))`} AS ${identifier(name)}`;
-}
-
-/** The origin's columns, for rows whose positions count up from `first`'s. */
-export function countedOrigin({ partition, place, position }: Origin): string[] {
-  return [
-    `${partition ?? 'NULL'}::INTEGER AS _mr_partition`,
-    `${place === undefined ? 'NULL' : literal(place)}::VARCHAR AS _mr_place`,
-    `${position ?? 'NULL'}::BIGINT + (row_number() OVER () - 1) AS _mr_position`,
-  ];
-}
-
-/** Hands `use` the SQL for the path of a file that holds `bytes`. */
-export async function withTempFile<T>(
-  bytes: Uint8Array,
-  workspace: Workspace,
-  use: (pathSql: string) => Promise<T>,
-): Promise<T> {
-  const path = workspace.tempPath();
-  // In one step, so that the statement starts before this thread turns to the next chunk.
-  writeFileSync(path, bytes);
-  try {
-    return await use(literal(path));
-  } finally {
-    await rm(path, { force: true });
-  }
 }
