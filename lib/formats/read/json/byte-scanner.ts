@@ -92,9 +92,10 @@ export class ByteScanner {
     return false;
   }
 
+  /** Does not step over space first. */
   number(): boolean {
-    const isNegative = this.take(MINUS);
-    const start = this.at;
+    const isNegative = this.#codeAt(this.at) === MINUS;
+    const start = isNegative ? ++this.at : this.at;
     this.unscaled = 0;
     this.scale = 0;
     const whole = this.#digits();

@@ -14,6 +14,7 @@ export type QuickReader = (scanner: ByteScanner, column: ColumnWriter) => boolea
 /** Gives what a column stores for the value at the scanner, or NaN. */
 type NumberReader = (scanner: ByteScanner) => number;
 
+const QUOTE_BYTES = Uint8Array.of(QUOTE);
 const POWERS_OF_TEN = Array.from({ length: 39 }, (_, power) => Number(`1e${power}`));
 const INTEGER_BOUNDS = { tinyint: 2 ** 7, smallint: 2 ** 15, int: 2 ** 31, bigint: 2 ** 53 };
 
@@ -60,13 +61,11 @@ function numberReader(type: ScalarType, options: ValueOptions): NumberReader {
     case 'bigint':
       return scaledReader(0, INTEGER_BOUNDS[type.kind]);
     case 'decimal':
-      return scaledReader(type.scale, Math.min(powerOfTen(type.precision), 2 ** 53));
+      return perhapsQuoted(scaledReader(type.scale, Math.min(powerOfTen(type.precision), 2 ** 53)));
     case 'float':
-    case 'double': {
-      const bound = type.kind === 'float' ? 2 ** 24 - 1 : 2 ** 53;
-      // Both numbers are exact, so their quotient is the nearest double.
-      return (scanner) => (scanner.number() ? below(bound, scanner.unscaled / powerOfTen(scanner.scale)) : Number.NaN);
-    }
+      return floatReader(2 ** -100, 2 ** 24 - 1);
+    case 'double':
+      return floatReader(Number.MIN_VALUE, 2 ** 53);
     case 'date':
       return (scanner) => {
         const start = scanner.at + 1;
@@ -84,6 +83,27 @@ function numberReader(type: ScalarType, options: ValueOptions): NumberReader {
 function scaledReader(scale: number, bound: number): NumberReader {
   return (scanner) =>
     scanner.number() ? below(bound, scanner.unscaled * powerOfTen(scale - scanner.scale)) : Number.NaN;
+}
+
+/** Takes zero, and the sizes between the bounds, which neither underflow nor lose a whole number's digits. */
+function floatReader(least: number, bound: number): NumberReader {
+  return (scanner) => {
+    const start = scanner.at;
+    if (!scanner.number()) return Number.NaN;
+    // Both numbers are exact, so their quotient is the nearest double.
+    if (!Number.isNaN(scanner.unscaled)) return below(bound, scanner.unscaled / powerOfTen(scanner.scale));
+    const value = Number(scanner.bytes.toString('latin1', start, scanner.at));
+    return Math.abs(value) >= least ? below(bound, value) : Number.NaN;
+  };
+}
+
+/** Amounts of money are often in quotes. */
+function perhapsQuoted(read: NumberReader): NumberReader {
+  return (scanner) => {
+    if (!scanner.takeAll(QUOTE_BYTES)) return read(scanner);
+    const value = read(scanner);
+    return scanner.takeAll(QUOTE_BYTES) ? value : Number.NaN;
+  };
 }
 
 function timestampReader({ timestampFormat: format, timeZone = 'UTC' }: ValueOptions): NumberReader {
