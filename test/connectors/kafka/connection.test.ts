@@ -3,7 +3,7 @@ import net from 'node:net';
 import { join } from 'node:path';
 import tls from 'node:tls';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { metadata } from '../../../lib/connectors/kafka/client/read-requests.ts';
+import { apiVersions, metadata } from '../../../lib/connectors/kafka/client/read-requests.ts';
 import { clusterOpener } from '../../../lib/connectors/kafka/connection-options.ts';
 import { parseSourceOptions } from '../../../lib/connectors/kafka/source/options.ts';
 import { systemClock } from '../../../lib/core/clock.ts';
@@ -62,6 +62,48 @@ describe('security', () => {
     const error = await brokersVia({ brokers: kafka.saslPlaintextBrokers, ...login }).catch((thrown) => thrown);
     expect(error).toMatchObject({ retryable: false, message: expect.stringContaining('refused the login') });
     expect(error.stack).not.toContain(login.password);
+  });
+
+  /** Asks a broker whose sessions last 10 seconds, at these times. It hangs up on a request that comes too late. */
+  async function askWithShortSessions(timesMs, maxLogins) {
+    const replies = {
+      18: '0000' + '00000002' + '001100000001' + '002400000001' + '00000000',
+      17: '0000' + '00000000',
+      36: '0000' + 'ffff' + '00000000' + '0000000000002710',
+    };
+    const now = vi.spyOn(systemClock, 'nowMs');
+    onTestFinished(() => now.mockRestore());
+    const loginsBySocket = [];
+    const broker = net.createServer((socket) => {
+      const logins = [];
+      loginsBySocket.push(logins);
+      socket.on('error', () => undefined);
+      socket.on('data', (requests) => {
+        for (let at = 0; at < requests.length; at += 4 + requests.readInt32BE(at)) {
+          const apiKey = requests.readInt16BE(at + 4);
+          if (apiKey === 36) logins.push(systemClock.nowMs());
+          if (apiKey !== 17 && systemClock.nowMs() >= logins.at(-1) + 10_000) return socket.end();
+          const reply = apiKey === 17 && logins.length === maxLogins ? '0022' + '00000000' : replies[apiKey];
+          const body = Buffer.concat([requests.subarray(at + 8, at + 12), Buffer.from(reply, 'hex')]);
+          socket.write(Buffer.concat([Buffer.from([0, 0, 0, body.length]), body]));
+        }
+      });
+    });
+    const brokers = await listening(broker);
+    const cluster = clusterWith({ brokers, saslMechanism: 'PLAIN', username: 'user', password: 'password' });
+    for (const atMs of timesMs) {
+      now.mockReturnValue(atMs);
+      await Promise.all([cluster.sendToAny(apiVersions), cluster.sendToAny(apiVersions)]);
+    }
+    return loginsBySocket;
+  }
+
+  test('a login is renewed before its session ends, on the same connection', async () => {
+    expect(await askWithShortSessions([0, 5000, 9000, 12_000, 18_000, 21_000])).toEqual([[0, 9000, 18_000]]);
+  });
+
+  test('a connection whose login cannot be renewed is replaced', async () => {
+    expect(await askWithShortSessions([0, 9000, 12_000], 1)).toEqual([[0], [9000]]);
   });
 
   /** A broker that takes an IAM token, and refuses it. */

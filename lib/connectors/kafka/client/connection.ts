@@ -14,6 +14,8 @@ import { WireReader, WireWriter } from './wire.ts';
 const QUIET_MS = 10_000;
 const PROBE_TIMEOUT_MS = 2000;
 const KEEP_ALIVE_MS = 60_000;
+/** A broker hangs up on a request that comes after its session's end, so the login is renewed at this share of it. */
+const RENEWAL_SHARE = 0.85;
 
 /** All sockets read into this, and what they read is copied out at once. */
 const readBuffer = Buffer.allocUnsafeSlow(256 * 1024);
@@ -27,6 +29,7 @@ export class Connection {
   #socket: net.Socket | undefined;
   #versions = new Map<number, { minVersion: number; maxVersion: number }>();
   #lastUsedAtMs = 0;
+  #renewalAtMs = Number.POSITIVE_INFINITY;
   #correlationId = 0;
 
   constructor(address: Address, settings: ConnectionSettings) {
@@ -36,29 +39,28 @@ export class Connection {
   }
 
   async open(): Promise<void> {
-    const { connectionTimeoutMs, login } = this.#settings;
+    const { connectionTimeoutMs } = this.#settings;
     try {
       await this.#within(connectionTimeoutMs, this.#connect());
       this.#versions = await this.send(apiVersions, connectionTimeoutMs);
-      if (!login) return;
-      const { logIn } = await import('./login.ts');
-      await this.#within(
-        connectionTimeoutMs,
-        logIn(login, this.#address, (request) => this.send(request)),
-      );
+      await this.#logIn(connectionTimeoutMs);
     } catch (error) {
       this.close();
       throw error;
     }
   }
 
+  /** Renews the login when that is due, so nothing may be sent until it settles. */
   async isAlive(): Promise<boolean> {
     if (!this.#socket?.writable) return false;
-    if (systemClock.nowMs() - this.#lastUsedAtMs < QUIET_MS) return true;
-    return this.send(apiVersions, PROBE_TIMEOUT_MS).then(
-      () => true,
-      () => false,
-    );
+    try {
+      if (systemClock.nowMs() - this.#lastUsedAtMs >= QUIET_MS) await this.send(apiVersions, PROBE_TIMEOUT_MS);
+      // It waits behind the requests that are under way.
+      if (systemClock.nowMs() >= this.#renewalAtMs) await this.#logIn(this.#settings.requestTimeoutMs);
+      return true;
+    } catch {
+      return false;
+    }
   }
 
   async send<Result>(wanted: Request<Result>, timeoutMs = this.#settings.requestTimeoutMs): Promise<Result> {
@@ -96,6 +98,16 @@ export class Connection {
     socket.on('error', (error) => this.#replies.rejectAll(error));
     socket.on('end', () => this.close('the broker closed it'));
     await once(socket, secure ? 'secureConnect' : 'connect');
+  }
+
+  async #logIn(timeoutMs: number): Promise<void> {
+    const { login } = this.#settings;
+    if (!login) return;
+    const { logIn } = await import('./login.ts');
+    const startedAtMs = systemClock.nowMs();
+    const loggingIn = logIn(login, this.#address, (request) => this.send(request));
+    const sessionMs = await this.#within(timeoutMs, loggingIn);
+    this.#renewalAtMs = sessionMs > 0 ? startedAtMs + sessionMs * RENEWAL_SHARE : Number.POSITIVE_INFINITY;
   }
 
   #receive(length: number): boolean {

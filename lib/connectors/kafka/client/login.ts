@@ -17,11 +17,12 @@ const ILLEGAL_SASL_STATE = 34;
 
 const ignore = (): void => undefined;
 
+/** Returns how many milliseconds the broker lets the session last, or 0 for no limit. */
 export async function logIn(
   login: Login,
   address: Address,
   send: <Result>(request: Request<Result>) => Promise<Result>,
-): Promise<void> {
+): Promise<number> {
   const isIam = login.mechanism === 'AWS_MSK_IAM';
   const token = isIam ? await iamToken(login.region) : '';
   const mechanism = isIam
@@ -29,17 +30,20 @@ export async function logIn(
     : BY_PASSWORD[login.mechanism](login);
   // A mechanism calls any failure a failed login.
   let lost: ConnectionLost | undefined;
+  let sessionMs = 0;
   async function saslAuthenticate({ request, response }: Exchange): Promise<unknown> {
     const reply = await send(authenticate(await request.encode())).catch((error: unknown) => {
       if (error instanceof ConnectionLost) lost = error;
       throw error;
     });
-    return response?.parse(await response.decode(new WireWriter().bytes(reply).finish()));
+    sessionMs = reply.sessionMs;
+    return response?.parse(await response.decode(new WireWriter().bytes(reply.bytes).finish()));
   }
 
   try {
     await send(handshake(isIam ? 'OAUTHBEARER' : login.mechanism));
     await mechanism({ ...address, logger: { debug: ignore, error: ignore }, saslAuthenticate }).authenticate();
+    return sessionMs;
   } catch (error) {
     if (lost || error instanceof ConnectionLost || error instanceof MillraceError) throw lost ?? error;
     throw new MillraceError(
@@ -70,7 +74,7 @@ function handshake(mechanism: string): Request<void> {
   };
 }
 
-function authenticate(lengthAndBytes: Buffer): Request<Buffer> {
+function authenticate(lengthAndBytes: Buffer): Request<{ bytes: Buffer; sessionMs: number }> {
   return {
     name: 'SaslAuthenticate',
     apiKey: 36,
@@ -79,7 +83,7 @@ function authenticate(lengthAndBytes: Buffer): Request<Buffer> {
     read(reader) {
       const [errorCode, message] = [reader.int16(), reader.string()];
       if (errorCode !== 0) throw new Error(message || `error code ${errorCode}`);
-      return reader.bytes();
+      return { bytes: reader.bytes(), sessionMs: reader.int64() };
     },
   };
 }
