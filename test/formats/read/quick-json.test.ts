@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { schema } from '../../../lib/core/column-type.ts';
 import { jsonDecoder, jsonLoader } from '../../../lib/formats/read/json.ts';
 import { RowLoader } from '../../../lib/formats/read/row-loader.ts';
-import { fillBatch } from './support.ts';
+import { fillBatch, readContent } from './support.ts';
 
 const RUNS = Number(process.env.MILLRACE_PROPERTY_RUNS ?? 200) * 20;
 const SEED = Number(process.env.MILLRACE_PROPERTY_SEED ?? 20261);
@@ -127,4 +127,13 @@ test('ever new keys are left out, also once no more are remembered', async () =>
   );
   const { rows, slowRecords } = await loadQuickly(schema('n INT'), {}, records);
   expect([rows, slowRecords]).toEqual([records.map((_, n) => ({ n })), 0]);
+});
+
+test.each([
+  [{ n: 1 }, 0],
+  [{ other: 1 }, 1],
+])('of a long array on one line, only the first record is judged for being blank: %o', async (first, warningCount) => {
+  const records = [first, ...Array.from({ length: 3000 }, () => ({ other: 'x'.repeat(100) }))];
+  const { rows, warnings } = await readContent(JSON.stringify(records), { format: 'json', schema: 'n INT' });
+  expect([rows.length, warnings.length]).toEqual([records.length, warningCount]);
 });

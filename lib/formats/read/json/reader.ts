@@ -10,9 +10,13 @@ import { jsonLoader } from './loader.ts';
 export const jsonReader: FileReader = textReader((head, file, { fields, options, warn }) => {
   const decode = namingEncoding(jsonDecoder(fields, options));
   const open = jsonLoader(fields, options, decode);
+  // Every chunk of a file that is one long line starts on line 1.
+  let isJudged = false;
 
   /** Other keys are left out and missing ones are null, so a file of another shape would pass as rows of nulls. */
   function warnIfBlank([first]: Iterable<Line>): void {
+    if (isJudged) return;
+    isJudged = true;
     try {
       if (!first || decode(first.bytes).some((cell) => cell !== null)) return;
     } catch (error) {
