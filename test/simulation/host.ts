@@ -36,8 +36,15 @@ export class Host {
 
   readonly clock = {
     nowMs: () => this.#world.scheduler.nowMs + this.#skewMs,
+    // A dead process does not wait, but takes a step, or a loop that sleeps would starve all else.
     sleep: (durationMs: number, signal?: AbortSignal) =>
-      this.#world.scheduler.sleep(durationMs, AbortSignal.any([this.#death.signal, ...(signal ? [signal] : [])]), this),
+      this.isDead
+        ? this.#world.scheduler.sleep(0, signal, this)
+        : this.#world.scheduler.sleep(
+            durationMs,
+            AbortSignal.any([this.#death.signal, ...(signal ? [signal] : [])]),
+            this,
+          ),
   };
 
   constructor(name: string, world: World) {

@@ -5,6 +5,8 @@ import { fileURLToPath } from 'node:url';
 import { ALL_FAULTS } from './faults.ts';
 
 const WORKER = fileURLToPath(new URL('worker.ts', import.meta.url));
+/** A seed takes a fraction of a second. One that loops without a step would escape the scheduler's own limit. */
+const MAX_SEED_MS = 120_000;
 
 export interface SeedRange {
   readonly first: number;
@@ -29,15 +31,20 @@ export async function runSeeds({ first, count, workers = 1, signal, ...settings 
     const closed = once(child, 'close');
     signal?.addEventListener('abort', () => child.kill());
     let seed = first + at;
+    const watchdog = setTimeout(() => child.kill('SIGKILL'), MAX_SEED_MS);
     for await (const line of createInterface(child.stdout)) {
       const result = JSON.parse(line);
       seed = result.seed + workers;
+      watchdog.refresh();
       results.push(result);
       onResult(result);
     }
     const [code, killedBy] = await closed;
+    clearTimeout(watchdog);
     if (code !== 0 && !signal?.aborted) {
-      throw new Error(`The simulation died (${killedBy ?? code}) at seed ${seed}. Replay: ${replayCommand(seed)}`);
+      throw new Error(
+        `The simulation hung or died (${killedBy ?? code}) at seed ${seed}. Replay: ${replayCommand(seed)}`,
+      );
     }
   };
   await Promise.all(Array.from({ length: workers }, work));
