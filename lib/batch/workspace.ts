@@ -72,7 +72,7 @@ export class DuckWorkspace implements Workspace {
       }
     } finally {
       // An unfinished result holds on to its tables until the connection's next statement.
-      if (streamed !== rowCount) await duckdb.query(connection, 'SELECT 1');
+      if (streamed !== rowCount) await duckdb.query(connection, 'SELECT 1').catch(() => undefined);
       this.#database.giveBack(connection);
     }
     if (streamed === rowCount) return;
