@@ -1,4 +1,5 @@
 import type { ByteSpan } from '../../../contracts/workspace.ts';
+import { asBuffer } from '../../../formats/read/record-text.ts';
 import { BATCH_FLAGS, BATCH_MAGIC, BATCH_PREFIX_BYTES, CHECKED_FROM } from './batch-reader.ts';
 import { COMPRESSIONS, type Compression, compress } from './codecs.ts';
 import { crc32c } from './crc32c.ts';
@@ -32,10 +33,7 @@ const BLANK_HEADER = new Uint8Array(HEADER_BYTES);
 
 /** Text is written as UTF-8. */
 export function spanOf(content: string | Uint8Array): ByteSpan {
-  const bytes =
-    typeof content === 'string'
-      ? Buffer.from(content)
-      : Buffer.from(content.buffer, content.byteOffset, content.length);
+  const bytes = typeof content === 'string' ? Buffer.from(content) : asBuffer(content);
   return { bytes, start: 0, length: bytes.length };
 }
 

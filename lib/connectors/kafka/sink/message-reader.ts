@@ -115,7 +115,8 @@ function highestPartitions(fixedTopic: string | undefined, topics: Value[], part
   const highest = new Map<string, number>(fixedTopic === undefined ? [] : [[fixedTopic, 0]]);
   for (let at = 0; at < Math.max(topics.length, partitions.length); at++) {
     const topic = fixedTopic ?? topics[at];
-    if (isTopicName(topic)) highest.set(topic, Math.max(highest.get(topic) ?? 0, Number(partitions[at] ?? 0)));
+    if (typeof topic !== 'string' || !(highest.has(topic) || isTopicName(topic))) continue;
+    highest.set(topic, Math.max(highest.get(topic) ?? 0, Number(partitions[at] ?? 0)));
   }
   return highest;
 }

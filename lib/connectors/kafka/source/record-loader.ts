@@ -52,23 +52,21 @@ export class RecordLoader {
 
   /** Empties the ranges as it goes, so that the records are not held twice. */
   async loadRanges(ranges: readonly FetchedRange[], into: BatchBuilder, context: SourceContext): Promise<void> {
+    const isOnlyValue = !this.#key && into.schema.fields.length === this.#options.schema?.fields.length;
+    const add = isOnlyValue ? await this.#openJson?.(new RowLoader(into)) : undefined;
     for (const range of ranges) {
       for (const { offset, reason, raw } of range.unreadable) {
         into.reject({ stage: 'decode', reason, origin: this.#originOf({ ...range, offset }), raw });
       }
       const waiting = range.runs.splice(0).reverse();
-      const isOnlyJson =
-        this.#openJson && into.schema.fields.length === this.#options.schema?.fields.length && !this.#key;
-      const add = isOnlyJson ? await this.#openJson?.(new RowLoader(into)) : undefined;
       for (let runs = takeChunk(waiting); runs.length > 0; runs = takeChunk(waiting)) {
         context.deadline.throwIfPassed();
-        if (add) for (const run of runs) this.#addValues(run, range, add, into);
-        else
-          await this.load(
-            runs.flatMap((run) => recordsOf(run, range)),
-            into,
-            context,
-          );
+        if (add) {
+          for (const run of runs) this.#addValues(run, range, add, into);
+        } else {
+          const records = runs.flatMap((run) => recordsOf(run, range));
+          await this.load(records, into, context);
+        }
         // No I/O comes between chunks, and a lease's renewal needs its turn.
         await nextTurn();
       }

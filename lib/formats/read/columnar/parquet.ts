@@ -5,8 +5,7 @@ import { type DataType, type Field, typeToDdl, type Value } from '../../../core/
 import { previewValue, valueToJson } from '../../../core/value-text.ts';
 import type { ReadOptions } from '../options.ts';
 import { type FileReader, type InputFile, needsOption, type ReadContext, type Span } from '../reader.ts';
-import type { RawRecord, RowLoader } from '../row-loader.ts';
-import { checkedColumn } from '../row-loader.ts';
+import { checkedColumn, type RawRecord, type RowLoader } from '../row-loader.ts';
 import { BELOW_MICROS } from '../values/times.ts';
 import { indexByName, rowCaster } from './cast.ts';
 import { cutGroups } from './groups.ts';
